@@ -1,0 +1,1 @@
+"""Run Cirq circuits on Qiskit backends."""

@@ -1,0 +1,1 @@
+"""Cirq building blocks: Pauli rotations, state preparation, Trotter steps and ansätze."""

@@ -1,0 +1,1 @@
+"""The exact and the order-by-order transformation."""

@@ -1,0 +1,1 @@
+"""Arrays only: Pauli bit masks, sectors, eigensolvers and compiled kernels."""

@@ -1,0 +1,1 @@
+"""Which circuits to run, counts to matrix elements, mitigation, and finding backends."""

@@ -1,0 +1,1 @@
+"""Problems, subspaces, reading operators, and the built-in models."""

@@ -1,0 +1,1 @@
+"""The fault-tolerant algorithm: nested phase estimation."""

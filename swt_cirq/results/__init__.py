@@ -1,0 +1,1 @@
+"""The effective Hamiltonian, its couplings, its file and its plots."""

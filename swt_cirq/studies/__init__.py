@@ -1,0 +1,1 @@
+"""Problem files, methods by name, and sweeps."""

@@ -1,0 +1,80 @@
+"""The library's error and warning, and the argument checks that raise them."""
+
+import difflib
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+
+class SWTError(ValueError):
+    """Bad input, or a transformation that cannot be done. The message names cause and cure."""
+
+
+class SWTWarning(UserWarning):
+    """A result that may mislead."""
+
+
+def warn(message: str) -> None:
+    """Issue an `SWTWarning` that points at the first caller outside the library."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(("swt_cirq", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SWTWarning, stacklevel=level)
+
+
+def brief(value: object) -> str:
+    """A user's value as it may stand in a message: escaped, and cut if long."""
+    text = repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def unknown_name(what: str, name: object, valid: Iterable[str]) -> SWTError:
+    """The error for a mistyped name, with the nearest valid one."""
+    names = list(valid)
+    nearest = difflib.get_close_matches(str(name)[:100].lower(), names, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    listing = f" Choose from: {', '.join(names)}." if len(names) <= 30 else ""
+    return SWTError(f"Unknown {what} {brief(name)}.{hint}{listing}")
+
+
+def check_choice(what: str, name: object, valid: Iterable[str]) -> str:
+    """Return `name` if it is one of `valid`."""
+    names = list(valid)
+    if not isinstance(name, str) or name not in names:
+        raise unknown_name(what, name, names)
+    return name
+
+
+def check_integer(what: str, value: object, low: int = 0, high: int | None = None) -> int:
+    """Return `value` as an int if it is a whole number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise SWTError(f"{what} must be a whole number, not {brief(value)}.")
+    number = int(value)
+    if number < low:
+        raise SWTError(f"{what} must be at least {low}, not {brief(number)}.")
+    if high is not None and number > high:
+        raise SWTError(f"{what} is {brief(number)}, past the limit of {high}.")
+    return number
+
+
+def check_real(what: str, value: object, *, positive: bool = False) -> float:
+    """Return `value` as a float if it is a finite real number."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or (isinstance(value, int) and abs(value) > sys.float_info.max)
+        or not math.isfinite(value)
+    ):
+        raise SWTError(f"{what} must be a finite real number, not {brief(value)}.")
+    if positive and value <= 0:
+        raise SWTError(f"{what} must be above 0, not {value}.")
+    return float(value)
+
+
+def check_seed(seed: object) -> int | None:
+    """Return `seed` if it is None or a non-negative whole number."""
+    return None if seed is None else check_integer("seed", seed)

@@ -1,0 +1,16 @@
+"""Progress bars on standard error."""
+
+from typing import Any
+
+from tqdm.auto import tqdm
+
+
+def progress_bar(description: str, total: int | None, show: bool | None) -> Any:
+    """A tqdm bar. With `show` None it appears only on a terminal, and only after two seconds."""
+    return tqdm(
+        desc=description,
+        total=total,
+        disable=None if show is None else not show,
+        delay=2.0 if show is None else 0.0,
+        leave=False,
+    )

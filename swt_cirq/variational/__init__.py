@@ -1,0 +1,1 @@
+"""The variational algorithm: costs, ansätze and optimisers."""
