@@ -1,5 +1,10 @@
-"""Schrieffer-Wolff transformations: exact, order by order, and as quantum algorithms."""
+"""Schrieffer-Wolff transformations: exact, order by order, and as quantum algorithms in Cirq."""
 
+from swt_cirq.classical.comparison import compare_with_exact
+from swt_cirq.classical.exact import solve_exact
+from swt_cirq.classical.perturbative import solve_perturbative
+from swt_cirq.problem import models
+from swt_cirq.problem.problem import Problem
+from swt_cirq.problem.subspace import Subspace
+from swt_cirq.results.effective import EffectiveHamiltonian, load
 from swt_cirq.support.errors import SWTError, SWTWarning
-
-__all__ = ["SWTError", "SWTWarning"]

@@ -78,3 +78,8 @@ def check_real(what: str, value: object, *, positive: bool = False) -> float:
 def check_seed(seed: object) -> int | None:
     """Return `seed` if it is None or a non-negative whole number."""
     return None if seed is None else check_integer("seed", seed)
+
+
+def printable(text: str) -> str:
+    """Text with its control characters escaped, so that it cannot steer a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

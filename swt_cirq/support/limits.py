@@ -10,6 +10,7 @@ from swt_cirq.support.errors import SWTError, brief, check_real
 
 MAX_QUBITS = 4096
 MAX_TERMS = 2_000_000
+MAX_FILE_BYTES = 256 << 20
 DEFAULT_MEMORY_GIB = 8.0
 
 _memory_gib: ContextVar[float | None] = ContextVar("memory_gib", default=None)

@@ -1,0 +1,149 @@
+"""A few state vectors, stored on the basis states where they are not zero."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from swt_cirq.linalg.paulis import Array, PauliSum, signs, state_array
+from swt_cirq.linalg.sectors import connected_states, flip_table
+
+# An amplitude below this is rounding, and must not join sectors that are apart.
+_NEGLIGIBLE = 1e-14
+
+
+class Columns(NamedTuple):
+    """`matrix[r, j]` is the amplitude of vector j on `states[r]`. The states ascend."""
+
+    states: Array
+    matrix: sparse.csr_array
+
+    @staticmethod
+    def of(states: Array, matrix: Any) -> "Columns":
+        """From distinct states in any order."""
+        matrix = sparse.csr_array(matrix)
+        if (states[1:] > states[:-1]).all():
+            return Columns(states, matrix)
+        order = np.argsort(states, kind="stable")
+        return Columns(states[order], matrix[order])
+
+    @property
+    def width(self) -> int:
+        return int(self.matrix.shape[1])
+
+    @property
+    def is_real(self) -> bool:
+        return bool(self.matrix.dtype == float)
+
+    def on(self, states: Array) -> sparse.csr_array:
+        """The amplitudes on other ascending `states`, which must hold all of the vectors."""
+        entries = self.matrix.tocoo()
+        rows = np.searchsorted(states, self.states[entries.row])
+        return sparse.csr_array((entries.data, (rows, entries.col)), (len(states), self.width))
+
+    def select(self, indices: Any) -> "Columns":
+        matrix = self.matrix[:, indices]
+        rows = np.flatnonzero(np.diff(matrix.indptr))
+        return Columns(self.states[rows], matrix[rows])
+
+
+def from_dense(states: Array, vectors: Array) -> Columns:
+    """Columns without negligible amplitudes, and real if they can be."""
+    vectors = np.where(np.abs(vectors) > _NEGLIGIBLE, vectors, 0)
+    if np.iscomplexobj(vectors) and np.abs(vectors.imag).max() <= _NEGLIGIBLE:
+        vectors = vectors.real
+    rows = vectors.any(axis=1)
+    return Columns.of(states[rows], vectors[rows])
+
+
+def from_states(states: Array) -> Columns:
+    """One column for each basis state, in the order given."""
+    return Columns.of(states, sparse.eye_array(len(states)))
+
+
+def side_by_side(blocks: Sequence[Columns]) -> Columns:
+    if len(blocks) == 1:
+        return blocks[0]
+    states = np.unique(np.concatenate([block.states for block in blocks]))
+    rows = [np.searchsorted(states, block.states) for block in blocks]
+    placed = sparse.block_diag([block.matrix for block in blocks], format="coo")
+    indices = np.concatenate(rows)[placed.row], placed.col
+    return Columns(states, sparse.csr_array((placed.data, indices), (len(states), placed.shape[1])))
+
+
+def canonical(columns: Columns, descending: bool) -> Columns:
+    """A basis that depends on the span alone.
+
+    Each vector is the projection, on what is left of the span, of the first basis state whose
+    weight there is at least 1/e of the largest. A span of basis states gives them, in order.
+    """
+    step = -1 if descending else 1
+    if len(columns.states) == columns.width:
+        return from_states(columns.states[::step])
+    rest = columns.matrix.toarray()[::step]
+    vectors = np.empty_like(rest)
+    for k in range(columns.width):
+        weights = (np.abs(rest) ** 2).sum(axis=1)
+        pivot = int((weights >= weights.max() / math.e).argmax())
+        direction = rest[pivot] / math.sqrt(weights[pivot])
+        vectors[:, k] = rest @ direction.conj()
+        rest -= np.outer(vectors[:, k], direction)
+    return from_dense(columns.states, vectors[::step])
+
+
+def spread_bits(states: Array, qubits: Sequence[int], n_qubits: int) -> Array:
+    """States of a register of `qubits`, as states of all `n_qubits`."""
+    states = states.astype(state_array([], n_qubits).dtype)
+    if list(qubits) == list(range(qubits[0], qubits[0] + len(qubits))):
+        return states << (n_qubits - 1 - qubits[-1])
+    spread = np.zeros_like(states)
+    for place, qubit in enumerate(reversed(qubits)):
+        spread |= (states >> place & 1) << (n_qubits - 1 - qubit)
+    return spread
+
+
+def project(operator: PauliSum, columns: Columns) -> tuple[Array, float]:
+    """B† H B, and the largest norm of the part of H φj outside the span. Any number of qubits."""
+    entries, parts = columns.matrix.tocoo(), []
+    sources = columns.states[entries.row]
+    for x, terms in operator.by_flip().items():
+        elements = sum(value * signs(sources, z) for z, value in terms) * entries.data
+        kept = elements != 0
+        parts.append((sources[kept] ^ x, entries.col[kept], elements[kept]))
+    if not parts:
+        return np.zeros((columns.width, columns.width)), 0.0
+    targets, indices, values = map(np.concatenate, zip(*parts, strict=True))
+    states = np.union1d(columns.states, targets)
+    basis = columns.on(states)
+    image = sparse.csr_array((values, (np.searchsorted(states, targets), indices)), basis.shape)
+    inside = basis.conj().T @ image
+    outside = abs(image - basis @ inside).power(2).sum(axis=0)
+    return inside.toarray(), math.sqrt(outside.max())
+
+
+def split_by_sector(
+    operators: Sequence[PauliSum], columns: Columns, most: int
+) -> Iterator[tuple[Array | None, Array]]:
+    """The sectors that the vectors reach, each with the indices of its vectors.
+
+    Sectors that one vector spans count as one. The states are None if there are over `most`.
+    """
+    table, left = flip_table(*operators), np.ones(columns.width, dtype=bool)
+    pattern = columns.matrix.astype(bool)
+    while left.any():
+        members = np.arange(columns.width) == left.argmax()
+        rows = pattern @ members
+        while True:
+            states = connected_states(table, columns.states[rows], operators[0].n_qubits, most)
+            if states is None:
+                break
+            places = np.minimum(np.searchsorted(states, columns.states), len(states) - 1)
+            inside = states[places] == columns.states
+            members = pattern.T @ inside
+            rows = pattern @ members
+            if not (rows & ~inside).any():
+                break
+        left &= ~members
+        yield states, np.flatnonzero(members)

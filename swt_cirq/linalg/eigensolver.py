@@ -1,0 +1,234 @@
+"""Chebyshev-filtered subspace iteration.
+
+A block method finds every member of a degenerate level, which Lanczos from one vector does not.
+Random guard vectors bring in the states that the starting vectors have no weight in.
+"""
+
+import math
+
+import numpy as np
+from scipy import linalg, sparse
+
+from swt_cirq.linalg.panels import Step, aligned_zeros, apply_recurrence, combine, inner, product
+from swt_cirq.linalg.paulis import Array
+from swt_cirq.linalg.threads import kernel
+from swt_cirq.support.errors import SWTError
+from swt_cirq.support.limits import require_memory
+
+# Residuals relative to the spectral radius: of a converged pair, and of one that is only located.
+TIGHT = 1e-12
+LOOSE = 1e-4
+# Levels closer than this, relative to the spectral radius, are one level.
+DEGENERATE = 1e-10
+_DENSE_SIZE = 256
+_DENSE_SIZE_INTERIOR = 2048
+_MAX_PRODUCTS = 100_000
+
+
+def solver_bytes(size: int, columns: int, flips: int, real: bool) -> int:
+    """Peak memory of the matrix of `size` states and a block of `columns` vectors."""
+    item = 8 if real else 16
+    return size * (48 + (flips // 2 + 1) * (item + 4) + 6 * item * min(size, _padded(columns)))
+
+
+def _padded(columns: int) -> int:
+    """Columns with their guards, filled up to whole panels."""
+    return 4 if columns <= 2 else -(-(columns + 2 + columns // 64) // 8) * 8
+
+
+class RitzBlock:
+    """Approximate eigenpairs of a Hermitian matrix: the lowest, or those nearest to `centre`.
+
+    `values`, `vectors` and `residuals` are in order of `distances`: the energy, or its squared
+    distance from `centre`. The caller calls `refine` and `grow` until it has what it needs. Where
+    the block would be a large part of the space, it becomes all of it and `complete` is true.
+    """
+
+    values: Array
+    vectors: Array
+    residuals: Array
+
+    def __init__(
+        self, matrix: sparse.csr_array, start: Array, wanted: int, centre: float | None = None
+    ) -> None:
+        self.matrix, self.centre = matrix, centre
+        self.complete = False
+        # How much the filters so far have favoured the wanted states over the rest, as a logarithm.
+        self.gain = 0.0
+        self._products = 0
+        self._rng = np.random.default_rng(0)
+        self.low, self.high = _gershgorin(matrix.indptr, matrix.indices, matrix.data)
+        self.scale = max(abs(self.low), abs(self.high)) or 1.0
+        self.vectors = start.astype(np.result_type(matrix.dtype, start.dtype))
+        self._resize(_padded(wanted))
+
+    @property
+    def distances(self) -> Array:
+        return self.values if self.centre is None else (self.values - self.centre) ** 2
+
+    def located(self) -> int:
+        """How many leading pairs have at least loosely converged."""
+        return int(np.append(self.residuals > LOOSE * self.scale, True).argmax())
+
+    def grow(self) -> None:
+        count = len(self.values)
+        self._resize(-(-(count + max(4, count // 2)) // 8) * 8)
+
+    def refine(self, count: int, tolerance: float = TIGHT) -> None:
+        """Move the first `count` pairs toward `tolerance`, growing a block too small for that."""
+        if self._products > _MAX_PRODUCTS:
+            raise SWTError(
+                f"The eigensolver did not converge in a sector of {len(self.vectors)} states: the "
+                "wanted levels lie too close to others. Choose a better separated subspace."
+            )
+        distances = self.distances
+        if count >= len(distances):
+            return self.grow()
+        top, cut = self.high, distances[-1]
+        if self.centre is not None:
+            top = max(self.high - self.centre, self.centre - self.low) ** 2
+            cut = max(distances + self.residuals**2)
+        cut = min(cut, top - 1e-3 * (top - distances[0]))
+        middle, half = (top + cut) / 2, (top - cut) / 2
+        if half <= 0:
+            return self.grow()
+        fast, slow = (math.acosh(max(1.0, (middle - distances[k]) / half)) for k in (0, count - 1))
+        if slow < max(0.1 * fast, 1e-3):
+            return self.grow()
+        error = max(self.residuals[:count].max() / self.scale, tolerance)
+        gain = min(max(math.log(error / tolerance) + 2.5, 4.0), 20.0 if self.gain else 6.0)
+        # The guards hold a trace of the lowest states, which must not swamp them.
+        degree = math.ceil(min(gain / slow, (14 - math.log(error)) / fast, 2000))
+        self.gain += degree * slow
+        self._products += degree
+        self.vectors = self._filtered(degree, middle, half, math.exp(-fast))
+        self._rayleigh_ritz()
+
+    def _filtered(self, degree: int, middle: float, half: float, damping: float) -> Array:
+        """damping^degree T_degree((F - middle) / half) on the block, F = H or (H - centre)²."""
+        centre = self.centre
+
+        def chebyshev(step: Step, current: Array) -> Array:
+            previous = aligned_zeros(current.shape, current.dtype)
+            shifted = current if centre is None else aligned_zeros(current.shape, current.dtype)
+            for k in range(degree):
+                a, c = (2 if k else 1) * damping / half, -(damping**2)
+                if centre is None:
+                    step(a, -a * middle, c, current, previous)
+                else:
+                    step(1.0, -centre, 0.0, current, shifted)
+                    step(a, -a * centre, c, shifted, previous)
+                    previous -= a * middle * current
+                previous, current = current, previous
+            return current
+
+        return apply_recurrence(self.matrix, self.vectors, chebyshev)
+
+    def _resize(self, count: int) -> None:
+        size, dtype = len(self.vectors), self.vectors.dtype
+        dense = _DENSE_SIZE if self.centre is None else _DENSE_SIZE_INTERIOR
+        self.complete = size <= max(dense, 4 * count)
+        count = size if self.complete else count
+        require_memory(
+            self.matrix.data.nbytes * 3 // 2 + 6 * size * count * dtype.itemsize,
+            f"Finding {count} eigenstates in a sector of {size} states",
+        )
+        if self.complete:
+            self._arrange(*np.linalg.eigh(self.matrix.toarray()), np.zeros(size))
+            self.vectors = self.vectors.astype(dtype, copy=False)
+            return
+        guards = self._rng.random((size, count - self.vectors.shape[1])) - 0.5
+        self.vectors = np.hstack([self.vectors, guards])
+        del guards
+        if not self._products:
+            self._tighten_bounds()
+        self.gain = 0.0
+        self._rayleigh_ritz()
+
+    def _tighten_bounds(self) -> None:
+        """Replace Gershgorin's bounds by those of a short Lanczos run, with a safety margin."""
+        if self.vectors.shape[1] <= 8:
+            return  # The run would cost more than it saves.
+        vector = self._rng.standard_normal(len(self.vectors))
+        vector /= np.linalg.norm(vector)
+        previous, alphas, betas = 0 * vector, [], [0.0]
+        for _ in range(30):
+            image = self.matrix @ vector - betas[-1] * previous
+            alphas.append(np.vdot(vector, image).real)
+            image -= alphas[-1] * vector
+            betas.append(float(np.linalg.norm(image)))
+            if betas[-1] <= LOOSE * self.scale:
+                break
+            previous, vector = vector, image / betas[-1]
+        values, rotation = linalg.eigh_tridiagonal(alphas, betas[1:-1])
+        margins = 2 * betas[-1] * np.abs(rotation[-1]) + 0.02 * (values[-1] - values[0])
+        self.low = max(self.low, values[0] - margins[0])
+        self.high = min(self.high, values[-1] + margins[-1])
+
+    def _rayleigh_ritz(self) -> None:
+        gram = inner(self.vectors, self.vectors)
+        norms = np.sqrt(gram.diagonal().real) + 1e-300
+        sizes, axes = np.linalg.eigh(gram / np.outer(norms, norms))
+        if sizes[0] < 1e-13:
+            self.vectors = np.ascontiguousarray(linalg.qr(self.vectors, mode="economic")[0])
+            return self._rayleigh_ritz()
+        whitening = axes / np.sqrt(sizes) / norms[:, None]
+        if sizes[0] < 1e-3:
+            self.vectors = combine(self.vectors, whitening)
+            return self._rayleigh_ritz()
+        images = product(self.matrix, self.vectors)
+        if self.centre is None:
+            values, rotation = _diagonalise(inner(self.vectors, images), whitening)
+        else:
+            values, rotation = self._interior_pairs(images, whitening)
+        self.vectors = combine(self.vectors, rotation)
+        images = combine(images, rotation)
+        residuals = _residual_norms(images, self.vectors, values)
+        self._arrange(values, self.vectors, residuals)
+
+    def _interior_pairs(self, images: Array, whitening: Array) -> tuple[Array, Array]:
+        """Ritz pairs inside the spectrum.
+
+        A guard that mixes levels on both sides of the centre has a Ritz value near the centre and
+        would spoil the true pairs there, so the nearer and the farther vectors are kept apart.
+        """
+        shifted = images - self.centre * self.vectors
+        squares, rotation = _diagonalise(inner(shifted, shifted), whitening)
+        projected = inner(self.vectors, images)
+        edges = np.flatnonzero(np.diff(squares) > 1e-3 * squares[-1]) + 1
+        parts = [_diagonalise(projected, part) for part in np.split(rotation, edges, axis=1)]
+        return np.concatenate([p[0] for p in parts]), np.hstack([p[1] for p in parts])
+
+    def _arrange(self, values: Array, vectors: Array, residuals: Array) -> None:
+        if self.centre is not None:
+            order = np.argsort((values - self.centre) ** 2 + residuals**2, kind="stable")
+            values, residuals = values[order], residuals[order]
+            vectors = np.ascontiguousarray(vectors[:, order])
+        self.values, self.vectors, self.residuals = values, vectors, residuals
+
+
+def _diagonalise(matrix: Array, frame: Array) -> tuple[Array, Array]:
+    values, vectors = np.linalg.eigh(frame.conj().T @ matrix @ frame)
+    return values, frame @ vectors
+
+
+@kernel
+def _residual_norms(images: Array, vectors: Array, values: Array) -> Array:
+    squares = np.zeros(len(values))
+    for row in range(len(images)):
+        for k in range(len(values)):
+            residual = images[row, k] - values[k] * vectors[row, k]
+            squares[k] += residual.real**2 + residual.imag**2
+    return np.sqrt(squares)
+
+
+@kernel
+def _gershgorin(offsets: Array, columns: Array, values: Array) -> tuple[float, float]:
+    low, high = np.inf, -np.inf
+    for row in range(len(offsets) - 1):
+        centre = radius = 0.0
+        for k in range(offsets[row], offsets[row + 1]):
+            centre += values[k].real * (columns[k] == row)
+            radius += abs(values[k]) * (columns[k] != row)
+        low, high = min(low, centre - radius), max(high, centre + radius)
+    return low, high

@@ -1,0 +1,128 @@
+"""Choosing the eigenstates of H that belong to P0, and the direct rotation that takes them there."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from swt_cirq.linalg.eigensolver import DEGENERATE, LOOSE, TIGHT, RitzBlock
+from swt_cirq.linalg.paulis import Array
+
+# A state that is left out and has this share of a chosen state's weight makes the choice ambiguous.
+RIVAL_SHARE = 0.9
+# Under "auto", the lowest states are passed over only for states with this many times their weight.
+_PREFERENCE = 2.0
+# After this gain, any state among the wanted ones has grown out of the random guards.
+_SEARCH_GAIN = 14.0
+_MOST_EXTRA_STATES = 200
+
+
+def direct_rotation(overlaps: Array) -> tuple[Array, float]:
+    """The unitary polar factor W of B†Ψ, and the smallest singular value.
+
+    The Schrieffer-Wolff unitary takes Ψ to B W, so H_eff = W (Ψ†HΨ) W†.
+    """
+    left, singular, right = linalg.svd(overlaps, lapack_driver="gesdd")
+    return left @ right, float(singular[-1])
+
+
+@dataclass(frozen=True)
+class Match:
+    """The eigenstates known in one sector, and which of them belong to P0."""
+
+    energies: Array
+    vectors: Array
+    overlaps: Array
+    residuals: Array
+    chosen: Array
+    # An upper bound on the weight in P0 of any state that is not chosen.
+    rival_weight: float
+    # Whether no state that the solver has not seen could change the choice.
+    settled: bool
+
+    @property
+    def weights(self) -> Array:
+        return np.asarray((np.abs(self.overlaps) ** 2).sum(axis=0))
+
+    @property
+    def others(self) -> Array:
+        return np.setdiff1d(np.arange(len(self.energies)), self.chosen)
+
+
+def match_eigenstates(
+    matrix: sparse.csr_array,
+    basis: sparse.csc_array,
+    *,
+    at_bottom: bool,
+    select: str = "weight",
+    neighbour: bool = False,
+    tick: Callable[[], object] = lambda: None,
+) -> Match:
+    """Find as many eigenstates of `matrix` as `basis` has columns, by their weight in its span.
+
+    Args:
+        at_bottom: Whether to search from the bottom of the spectrum, or around the basis' energies.
+        select: "weight"; "energy" for the lowest states; or "auto", which is "weight" unless the
+            lowest states have at least half the weight of that choice and `at_bottom` is true.
+        neighbour: Whether the nearest state that is not chosen must be located too.
+        tick: Called after each iteration.
+    """
+    count, centre = basis.shape[1], None
+    if not at_bottom and select != "energy":
+        levels = np.linalg.eigvalsh((basis.conj().T @ (matrix @ basis)).toarray())
+        centre = float(levels[0] + levels[-1]) / 2
+    block = RitzBlock(matrix, basis.toarray(), count, centre)
+    adjoint = basis.conj().T.tocsr()
+    while True:
+        match = _choose(block, adjoint, select if centre is None else "weight")
+        needed = int(match.chosen.max()) + 1
+        if block.complete:
+            return match
+        if match.residuals[match.chosen].max() > TIGHT * block.scale or block.gain < _SEARCH_GAIN:
+            block.refine(needed)
+        elif neighbour and block.located() <= needed:
+            block.refine(needed + 1, LOOSE)
+        elif not match.settled and block.located() < 2 * count + _MOST_EXTRA_STATES:
+            block.refine(max(needed, block.located()) + 2, LOOSE)
+        else:
+            return match
+        del match
+        tick()
+
+
+def _choose(block: RitzBlock, adjoint: sparse.csr_array, select: str) -> Match:
+    count, energies, vectors = adjoint.shape[0], block.values, block.vectors
+    overlaps, residuals = adjoint @ vectors, block.residuals.copy()
+    # Within a degenerate level the eigenvectors are arbitrary: take those of the weight.
+    edges = np.flatnonzero(np.abs(np.diff(energies)) > 10 * TIGHT * block.scale) + 1
+    for level in np.split(np.arange(len(energies)), edges):
+        if len(level) > 1 and residuals[level].max() <= DEGENERATE * block.scale:
+            rotation = np.linalg.eigh(-overlaps[:, level].conj().T @ overlaps[:, level])[1]
+            overlaps[:, level] = overlaps[:, level] @ rotation
+            vectors[:, level] = vectors[:, level] @ rotation
+            residuals[level] = np.sqrt(residuals[level] ** 2 @ np.abs(rotation) ** 2)
+    weights = (np.abs(overlaps) ** 2).sum(axis=0)
+    chosen = np.sort(np.argsort(-weights, kind="stable")[:count])
+    lowest = np.arange(count)
+    contested = select == "auto" and chosen[-1] >= count
+    if select == "energy" or (
+        contested
+        and _PREFERENCE * _least_weight(overlaps[:, lowest]) >= _least_weight(overlaps[:, chosen])
+        and _least_weight(overlaps[:, lowest]) > DEGENERATE
+    ):
+        chosen = lowest
+    seen = np.union1d(chosen, np.arange(block.located()))
+    unseen = 0.0 if block.complete else 1 - _least_weight(overlaps[:, seen])
+    rival = max(unseen, weights[np.setdiff1d(seen, chosen)].max(initial=0.0))
+    weakest = weights[chosen].min()
+    # The states not seen must neither take a place nor be the only ground for doubting the choice.
+    settled = unseen < RIVAL_SHARE * weakest or (
+        select != "weight" and chosen[-1] < count and unseen < min(rival, _PREFERENCE * weakest)
+    )
+    return Match(energies, vectors, overlaps, residuals, chosen, float(rival), bool(settled))
+
+
+def _least_weight(overlaps: Array) -> float:
+    """The least weight that any state of P0 has in the span of the given eigenstates."""
+    return float(np.linalg.eigvalsh(overlaps @ overlaps.conj().T)[0])

@@ -1,0 +1,226 @@
+"""Conserved sectors, found from the operators, and an operator's sparse matrix inside one.
+
+A sector is the set of basis states that matrix elements connect. That covers particle number, spin
+projection and parities under any mapping, with no need to name them.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from swt_cirq.linalg.lanes import parity
+from swt_cirq.linalg.paulis import (
+    ROUNDING,
+    Array,
+    PauliSum,
+    count_bits,
+    echelon_basis,
+    overlapping_groups,
+    qubits_of,
+)
+from swt_cirq.linalg.threads import kernel, run_threads, shares
+
+MAX_SECTOR_QUBITS = 62
+
+
+class FlipTable(NamedTuple):
+    """`PauliSum.by_flip` as arrays. An element no larger than its flip's floor counts as 0."""
+
+    flips: Array
+    starts: Array
+    masks: Array
+    values: Array
+    floors: Array
+
+
+def flip_table(*operators: PauliSum) -> FlipTable:
+    groups, floors = [], []
+    for operator in operators:
+        by_flip = operator.by_flip()
+        sizes = {x: sum(abs(value) for _, value in terms) for x, terms in by_flip.items()}
+        noise = 0.1 * max((size for x, size in sizes.items() if x), default=0.0)
+        groups += sorted(by_flip.items())
+        floors += [ROUNDING * max(sizes[x], noise) if x else 0.0 for x in sorted(by_flip)]
+    values = np.array([value for _, terms in groups for _, value in terms], dtype=complex)
+    return FlipTable(
+        np.array([x for x, _ in groups], dtype=np.int64),
+        np.cumsum([0, *(len(terms) for _, terms in groups)], dtype=np.int64),
+        np.array([z for _, terms in groups for z, _ in terms], dtype=np.int64),
+        values if values.imag.any() else values.real.copy(),
+        np.array(floors, dtype=float),
+    )
+
+
+def connected_states(table: FlipTable, seeds: Array, n_qubits: int, most: int) -> Array | None:
+    """The sorted states that matrix elements connect to `seeds`, or None if over `most`."""
+    states = _explore(table, seeds, n_qubits, most)
+    return np.sort(states) if len(states) <= most else None
+
+
+def sector_matrix(operator: PauliSum, states: Array) -> sparse.csr_array:
+    """The operator between `states`. It is real if the operator is."""
+    table, size = flip_table(operator), len(states)
+    slots = _index(states, operator.n_qubits)
+    pieces = shares(size, 2000)
+    # Rows are filled piece by piece into the worst-case length; untouched pages cost nothing.
+    room = size * len(table.flips)
+    columns, values = np.empty(room, np.int32), np.empty(room, table.values.dtype)
+    lengths = np.zeros(size + 1, np.int64)
+
+    def fill(rows: tuple[int, int]) -> slice:
+        start = rows[0] * len(table.flips)
+        arrays = lengths[1:], columns[start:], values[start:]
+        return slice(start, start + _fill(table, states, slots, operator.n_qubits, *rows, *arrays))
+
+    used = run_threads(fill, pieces)
+    columns = np.concatenate([columns[piece] for piece in used])
+    values = np.concatenate([values[piece] for piece in used])
+    offsets = np.cumsum(lengths).astype(np.int32 if len(values) < 2**31 else np.int64)
+    return sparse.csr_array((values, columns, offsets), shape=(size, size))
+
+
+def diagonal(operator: PauliSum, states: Array) -> Array:
+    """<s| operator |s> for each of `states`."""
+    energies = np.zeros(len(states))
+    for z, value in operator.by_flip().get(0, []):
+        energies += np.where(count_bits(states & z) & 1, -value.real, value.real)
+    return energies
+
+
+def number_operator(mask: int, n_qubits: int) -> PauliSum:
+    """The number of ones among the qubits of `mask`, up to a constant."""
+    bits = [1 << (n_qubits - 1 - q) for q in qubits_of(mask, n_qubits)]
+    return PauliSum({(0, bit): -0.5 for bit in bits}, n_qubits)
+
+
+def conserves_ones(operator: PauliSum) -> bool:
+    return number_operator((1 << operator.n_qubits) - 1, operator.n_qubits).commutes_with(operator)
+
+
+def conserved_numbers(operators: Sequence[PauliSum]) -> list[int]:
+    """Masks of qubits within which each operator conserves the number of ones.
+
+    Hopping joins qubits into candidates, such as all the modes of one spin.
+    """
+    n = operators[0].n_qubits
+    flips = [x for operator in operators for x, _ in operator.terms]
+    hopping = overlapping_groups(x for x in flips if x.bit_count() == 2)
+
+    def conserved(mask: int) -> bool:
+        return all(number_operator(mask, n).commutes_with(operator) for operator in operators)
+
+    masks = [mask for mask in hopping if conserved(mask)]
+    rest = sum(overlapping_groups(flips)) & ~sum(masks)
+    return [*masks, rest] if rest and conserved(rest) else masks
+
+
+def sector_size_bound(
+    operators: Sequence[PauliSum], state: int | None = None, *, particles: int | None = None
+) -> int:
+    """An upper bound, without visiting it, on the sector of `state` or else the largest one."""
+    flips = [x for operator in operators for x, _ in operator.terms]
+    numbers = conserved_numbers(operators)
+    size: int = 2 ** len(echelon_basis(x & ~sum(numbers) for x in flips))
+    for mask in numbers:
+        ones = mask.bit_count() // 2 if state is None else (state & mask).bit_count()
+        size *= math.comb(mask.bit_count(), ones)
+    if particles is not None and all(map(conserves_ones, operators)):
+        size = min(size, math.comb(operators[0].n_qubits, particles))
+    return min(size, 1 << len(echelon_basis(flips)))
+
+
+@kernel
+def states_with_ones(ones: int, count: int) -> Array:
+    """The first `count` states with that many ones, ascending."""
+    states = np.full(count, (1 << ones) - 1, np.int64)
+    for k in range(1, count):
+        lowest = states[k - 1] & -states[k - 1]
+        carried = states[k - 1] + lowest
+        states[k] = carried | ((states[k - 1] ^ carried) >> 2) // lowest
+    return states
+
+
+@kernel
+def _slot(slots: Array, states: Array, n_qubits: int, state: int) -> int:
+    """Where `state` stands, or would stand, in a table of positions in `states` plus one."""
+    if len(slots) >> n_qubits:
+        return state
+    slot = ((state * 0x61C8864680B583EB) >> 30) & (len(slots) - 1)
+    while slots[slot] and states[slots[slot] - 1] != state:
+        slot = (slot + 1) & (len(slots) - 1)
+    return slot
+
+
+@kernel
+def _index(states: Array, n_qubits: int) -> Array:
+    """A table for `_slot`: direct where the states are dense enough, else hashed."""
+    size = 16
+    while size < 4 * len(states):
+        size *= 2
+    slots = np.zeros(1 << n_qubits if (16 * size) >> n_qubits else size, np.int32)
+    for position in range(len(states)):
+        slots[_slot(slots, states, n_qubits, states[position])] = position + 1
+    return slots
+
+
+@kernel
+def _explore(table: FlipTable, seeds: Array, n_qubits: int, most: int) -> Array:
+    flips, starts, masks, values, floors = table
+    states, count, done = seeds.copy(), len(seeds), 0
+    slots = _index(states, n_qubits)
+    while done < count <= most:
+        if count + len(flips) > len(states):
+            states = np.concatenate((states, np.empty(count + len(flips), np.int64)))
+            if not len(slots) >> n_qubits:
+                slots = _index(states[:count], n_qubits)
+        state = states[done]
+        done += 1
+        for flip in range(len(flips)):
+            if not flips[flip]:
+                continue
+            element = values[0] * 0
+            for k in range(starts[flip], starts[flip + 1]):
+                element += values[k] * (1 - 2 * parity(state & masks[k]))
+            if abs(element.real) + abs(element.imag) > floors[flip]:
+                if 2 * count > len(slots) and not len(slots) >> n_qubits:
+                    slots = _index(states[:count], n_qubits)
+                other = state ^ flips[flip]
+                slot = other if len(slots) >> n_qubits else _slot(slots, states, n_qubits, other)
+                if not slots[slot]:
+                    states[count] = other
+                    count += 1
+                    slots[slot] = count
+    return states[:count]
+
+
+@kernel
+def _fill(
+    table: FlipTable,
+    states: Array,
+    slots: Array,
+    n_qubits: int,
+    first: int,
+    last: int,
+    lengths: Array,
+    columns: Array,
+    elements: Array,
+) -> int:
+    flips, starts, masks, values, floors = table
+    count = 0
+    for row in range(first, last):
+        state, before = states[row], count
+        for flip in range(len(flips)):
+            element = values[0] * 0
+            for k in range(starts[flip], starts[flip + 1]):
+                element += values[k] * (1 - 2 * parity(state & masks[k]))
+            if abs(element.real) + abs(element.imag) > floors[flip]:
+                other = state ^ flips[flip]
+                slot = other if len(slots) >> n_qubits else _slot(slots, states, n_qubits, other)
+                if slots[slot]:
+                    columns[count], elements[count] = slots[slot] - 1, np.conj(element)
+                    count += 1
+        lengths[row] = count - before
+    return count

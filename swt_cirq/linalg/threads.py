@@ -1,0 +1,65 @@
+"""Compiling kernels and running them on several threads.
+
+Kernels release the GIL and run on an ordinary thread pool. Numba's own parallel loops are avoided:
+their OpenMP layer aborts in a forked process, and its idle threads spin against those of BLAS.
+"""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
+from functools import cache
+from itertools import pairwise
+from typing import Any, TypeVar, cast
+
+import numba
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def kernel(function: T) -> T:
+    """Compile on first use, and keep the machine code on disk."""
+    return cast(T, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def thread_count() -> int:
+    """NUMBA_NUM_THREADS or OMP_NUM_THREADS if set, else the cores available."""
+    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        if os.environ.get(name, "").isdecimal():
+            return max(1, int(os.environ[name]))
+    return int(numba.config.NUMBA_DEFAULT_NUM_THREADS)
+
+
+@cache
+def _pool(process: int, workers: int) -> ThreadPoolExecutor:
+    # Keyed by process, since a forked child inherits the pool but not its threads.
+    return ThreadPoolExecutor(workers, thread_name_prefix="swt")
+
+
+def run_threads(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """`work` on each item at once, the first on the calling thread. Calls must not nest."""
+    first, *rest = items
+    futures = [_pool(os.getpid(), max(1, thread_count() - 1)).submit(work, i) for i in rest]
+    try:
+        head = work(first)
+    finally:
+        wait(futures)
+    return [head, *(future.result() for future in futures)]
+
+
+def shares(size: int, smallest: int) -> list[tuple[int, int]]:
+    """Cut range(size) into one piece a thread, but into no pieces below `smallest`."""
+    count = max(1, min(thread_count(), size // max(1, smallest)))
+    return list(pairwise(size * k // count for k in range(count + 1)))
+
+
+@cache
+def _controller() -> Any:
+    return ThreadpoolController()
+
+
+def single_threaded_blas() -> AbstractContextManager[Any]:
+    """Keep BLAS off the cores that the kernels use: its idle threads spin after each call."""
+    return cast(AbstractContextManager[Any], _controller().limit(limits=1, user_api="blas"))

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+import swt_cirq as swt
+from tests import dense
+
+U = 40.0
+
+
+def fourth_order(problem):
+    """The couplings of the fourth order alone, in units of t⁴/U³."""
+    term = swt.solve_perturbative(problem, 4).orders[4] * U**3
+    return swt.EffectiveHamiltonian(matrix=term, method="term").couplings()
+
+
+def test_hubbard_to_fourth_order():
+    second = swt.solve_perturbative(swt.models.hubbard(2, u=U), 2)
+    assert second.couplings().exchange[0, 1] == pytest.approx(4 / U)
+    assert fourth_order(swt.models.hubbard(2, u=U)).exchange[0, 1] == pytest.approx(-16)
+    chain = fourth_order(swt.models.hubbard(4, u=U))
+    assert [chain.exchange[0, j] for j in (1, 2, 3)] == pytest.approx([-16, 4, 0], abs=1e-8)
+    square = fourth_order(swt.models.hubbard(2, 2, u=U))
+    assert [square.exchange[0, j] for j in (1, 2, 3)] == pytest.approx([-20, -20, 4])
+    expected = {(0, 1, 2, 3): 0, (0, 1, 3, 2): 80, (0, 2, 1, 3): 0}
+    assert dict(square.ring) == pytest.approx(expected, abs=1e-8)
+    assert square.remainder < 1e-8
+
+
+def test_kondo_coupling():
+    problem = swt.models.anderson(epsilon=-3.0, u=10.0, hybridization=0.02)
+    kondo = 2 * 0.02**2 * (1 / 3 + 1 / 7)
+    assert swt.solve_perturbative(problem, 2).couplings().exchange[0, 1] == pytest.approx(kondo)
+    assert swt.solve_exact(problem).couplings().exchange[0, 1] == pytest.approx(kondo, rel=1e-3)
+
+
+@pytest.mark.parametrize("first", [0, 6])
+def test_each_order_gains_a_power_on_a_complex_problem(first):
+    rng = np.random.default_rng(3)
+    h0, v = (dense.random_operator(rng, range(4), 25, s) for s in (1.0, 0.01))
+    mixing = np.linalg.qr(rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3)))[0]
+    basis = np.linalg.eigh(dense.matrix_of(h0, 4))[1][:, first : first + 3] @ mixing
+    result = swt.solve_perturbative(swt.Problem(h0, v, swt.Subspace.from_vectors(basis)), 10)
+    exact = dense.schrieffer_wolff(dense.matrix_of(h0 + v, 4), basis)
+    errors = np.abs(np.cumsum(result.orders, axis=0) - exact).max(axis=(1, 2))
+    assert (errors[2:6] < 0.1 * errors[:4]).all()
+    assert errors[-1] < 1e-11
+    assert np.abs(sum(result.orders) - result.matrix).max() < 1e-14
+
+
+@pytest.mark.parametrize("complex_terms", [False, True])
+def test_a_large_coupled_h0_needs_no_dense_matrix(complex_terms):
+    chain = swt.models.heisenberg_chain(14 - 2 * complex_terms, 0.05)
+    extra = dense.random_operator(np.random.default_rng(0), range(12), 24 * complex_terms, 0.01)
+    problem = swt.Problem(chain.h0, chain.v + extra)
+    series, exact = swt.solve_perturbative(problem, 8), swt.solve_exact(problem)
+    assert np.abs(series.matrix - exact.matrix).max() < 1e-9
+
+
+@pytest.mark.parametrize("order", [2, 4, 5, 12])
+def test_divergence_warns(order):
+    # The dimer's series converges just when U > 4t.
+    with pytest.warns(swt.SWTWarning, match="converge"):
+        swt.solve_perturbative(swt.models.hubbard(2, u=3.8), order)
+    result = swt.solve_perturbative(swt.models.hubbard(2, u=4.2), order)
+    assert result.diagnostics["growth"] == pytest.approx(4 / 4.2)
+
+
+def test_a_v_that_commutes_ends_the_series():
+    result = swt.solve_perturbative(swt.Problem("Z1", "5 Z0 + 2"), 6)
+    assert np.allclose(result.matrix, np.diag([6, -4]))
+
+
+@pytest.mark.parametrize("order", [-1, 2.5, 10**9])
+def test_a_bad_order(order):
+    with pytest.raises(swt.SWTError, match="order"):
+        swt.solve_perturbative(swt.models.hubbard(2), order)
