@@ -54,8 +54,8 @@ def _amplitudes(system: System, circuit: cirq.Circuit, vectors: Array) -> Array:
     finals = cirq.apply_unitaries(circuit.all_operations(), cirq.LineQubit.range(n), arguments)
     finals = np.reshape(finals, (1 << n, -1))
     energies, rows = [], []
-    for states, _, match in solved_sectors(system, "auto", False):
+    for states, _, match, signs in solved_sectors(system, "auto", False):
         mapped = encode_states(states, n) if system.encoded else states
         energies.append(match.energies[match.chosen])
-        rows.append(match.vectors[:, match.chosen].conj().T @ finals[mapped])
+        rows.append((match.vectors[:, match.chosen].conj().T * signs) @ finals[mapped])
     return np.vstack(rows)[np.argsort(np.concatenate(energies), kind="stable")]

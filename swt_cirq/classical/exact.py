@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from swt_cirq.linalg.columns import Columns
 from swt_cirq.linalg.eigensolver import DEGENERATE, solver_bytes
 from swt_cirq.linalg.paulis import Array
 from swt_cirq.linalg.rotation import RIVAL_SHARE, Match, direct_rotation, match_eigenstates
 from swt_cirq.linalg.sectors import sector_matrix
+from swt_cirq.linalg.spin_flips import spin_flips
 from swt_cirq.linalg.threads import single_threaded_blas
 from swt_cirq.problem.problem import Problem, system_of
 from swt_cirq.problem.system import System
@@ -23,11 +27,15 @@ _NO_OVERLAP = 1e-7
 
 
 class Sector(NamedTuple):
-    """A sector's basis states, the indices of P0's vectors in it, and their eigenstates of H."""
+    """The indices of P0's vectors in a sector, and their eigenstates of H.
+
+    An eigenstate's amplitude on `states[r]` is `signs[r]` times row r of the match's vectors.
+    """
 
     states: Array
     indices: Array
     match: Match
+    signs: Array | float = 1.0
 
 
 def solve_exact(
@@ -58,7 +66,7 @@ def solve_exact(
         require_room(system)
         matrix = np.zeros((system.dimension, system.dimension), complex)
         reports = []
-        for states, indices, match in solved_sectors(system, select, progress):
+        for states, indices, match, _ in solved_sectors(system, select, progress):
             rotation, overlap = direct_rotation(match.overlaps[:, match.chosen])
             if overlap < _NO_OVERLAP:
                 raise SWTError(
@@ -93,19 +101,42 @@ def solved_sectors(system: System, select: str, progress: bool | None) -> Iterat
             )
         at_bottom = system.band.below == -math.inf
         bar.reset(sum(len(states) * len(indices) for states, indices in sectors))
-        for states, indices in sectors:
-            yield Sector(
-                states,
-                indices,
-                match_eigenstates(
-                    sector_matrix(system.h.traceless, states),
-                    system.columns.select(indices).on(states).tocsc(),
-                    at_bottom=at_bottom,
-                    select=select,
-                    tick=lambda: bar.update(0),
-                ),
+        flips, solved = spin_flips(system.h), set()
+        owners = {int(states[0]): k for k, (states, _) in enumerate(sectors)}
+        for k, (states, indices) in enumerate(sectors):
+            if k in solved:
+                continue
+            basis = system.columns.select(indices).on(states)
+            match = match_eigenstates(
+                sector_matrix(system.h.traceless, states),
+                basis.tocsc(),
+                at_bottom=at_bottom,
+                select=select,
+                tick=lambda: bar.update(0),
             )
-            bar.update(len(states) * len(indices))
+            found = {k: Sector(states, indices, match)}
+            for images, signs in (flip.on_states(states) for flip in flips):
+                twin = owners.get(int(images.min()), k)
+                if twin > k and twin not in solved and twin not in found:
+                    flipped = Columns.of(images, sparse.diags_array(signs) @ basis)
+                    turn = _turn(flipped, *sectors[twin], system.columns)
+                    if turn is not None:
+                        mirrored = replace(match, overlaps=turn @ match.overlaps)
+                        found[twin] = Sector(images, sectors[twin][1], mirrored, signs)
+            solved |= set(found)
+            bar.update(len(found) * len(states) * len(indices))
+            yield from found.values()
+            del found, match
+
+
+def _turn(flipped: Columns, states: Array, indices: Array, columns: Columns) -> Array | None:
+    """P0's vectors in a sector against the flipped ones of another, if they span the same space."""
+    own = columns.select(indices)
+    if own.width != flipped.width or not np.array_equal(flipped.states, states):
+        return None
+    basis = own.on(states)
+    turn = basis.conj().T @ flipped.matrix
+    return turn.toarray() if abs(basis @ turn - flipped.matrix).max() < 1e-12 else None
 
 
 def _report(system: System, match: Match, size: int) -> dict[str, Any]:

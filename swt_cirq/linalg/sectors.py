@@ -63,7 +63,7 @@ def connected_states(table: FlipTable, seeds: Array, n_qubits: int, most: int) -
 def sector_matrix(operator: PauliSum, states: Array) -> sparse.csr_array:
     """The operator between `states`. It is real if the operator is."""
     table, size = flip_table(operator), len(states)
-    slots = _index(states, operator.n_qubits)
+    slots = _index(states, operator.n_qubits, size)
     pieces = shares(size, 2000)
     # Rows are filled piece by piece into the worst-case length; untouched pages cost nothing.
     room = size * len(table.flips)
@@ -155,10 +155,10 @@ def _slot(slots: Array, states: Array, n_qubits: int, state: int) -> int:
 
 
 @kernel
-def _index(states: Array, n_qubits: int) -> Array:
-    """A table for `_slot`: direct where the states are dense enough, else hashed."""
+def _index(states: Array, n_qubits: int, room: int) -> Array:
+    """A table for `_slot` with `room` places: direct where the states are dense enough, else hashed."""
     size = 16
-    while size < 4 * len(states):
+    while size < 3 * room:
         size *= 2
     slots = np.zeros(1 << n_qubits if (16 * size) >> n_qubits else size, np.int32)
     for position in range(len(states)):
@@ -168,32 +168,39 @@ def _index(states: Array, n_qubits: int) -> Array:
 
 @kernel
 def _explore(table: FlipTable, seeds: Array, n_qubits: int, most: int) -> Array:
-    flips, starts, masks, values, floors = table
     states, count, done = seeds.copy(), len(seeds), 0
-    slots = _index(states, n_qubits)
     while done < count <= most:
-        if count + len(flips) > len(states):
-            states = np.concatenate((states, np.empty(count + len(flips), np.int64)))
-            if not len(slots) >> n_qubits:
-                slots = _index(states[:count], n_qubits)
+        room = 2 * (count + len(table.flips))
+        states = np.concatenate((states[:count], np.empty(room - count, np.int64)))
+        slots = _index(states[:count], n_qubits, room)
+        done, count = _visit(table, states, slots, n_qubits, done, count)
+    return states[:count]
+
+
+@kernel
+def _visit(
+    table: FlipTable, states: Array, slots: Array, n_qubits: int, done: int, count: int
+) -> tuple[int, int]:
+    """Append the neighbours of `states[done:count]`, and theirs, as long as there is room."""
+    flips, starts, masks, values, floors = table
+    direct = len(slots) >> n_qubits
+    while done < count <= len(states) - len(flips):
         state = states[done]
         done += 1
         for flip in range(len(flips)):
             if not flips[flip]:
                 continue
             element = values[0] * 0
-            for k in range(starts[flip], starts[flip + 1]):
+            for k in range(np.uint64(starts[flip]), np.uint64(starts[flip + 1])):
                 element += values[k] * (1 - 2 * parity(state & masks[k]))
-            if abs(element.real) + abs(element.imag) > floors[flip]:
-                if 2 * count > len(slots) and not len(slots) >> n_qubits:
-                    slots = _index(states[:count], n_qubits)
-                other = state ^ flips[flip]
-                slot = other if len(slots) >> n_qubits else _slot(slots, states, n_qubits, other)
-                if not slots[slot]:
-                    states[count] = other
-                    count += 1
-                    slots[slot] = count
-    return states[:count]
+            # A zero element leads back to the state itself: a branch here is seldom predicted.
+            other = state ^ flips[flip] * (abs(element.real) + abs(element.imag) > floors[flip])
+            slot = np.uint64(other if direct else _slot(slots, states, n_qubits, other))
+            if not slots[slot]:
+                states[count] = other
+                count += 1
+                slots[slot] = count
+    return done, count
 
 
 @kernel
@@ -209,18 +216,17 @@ def _fill(
     elements: Array,
 ) -> int:
     flips, starts, masks, values, floors = table
-    count = 0
+    direct, count = len(slots) >> n_qubits, 0
     for row in range(first, last):
         state, before = states[row], count
         for flip in range(len(flips)):
             element = values[0] * 0
-            for k in range(starts[flip], starts[flip + 1]):
+            for k in range(np.uint64(starts[flip]), np.uint64(starts[flip + 1])):
                 element += values[k] * (1 - 2 * parity(state & masks[k]))
-            if abs(element.real) + abs(element.imag) > floors[flip]:
-                other = state ^ flips[flip]
-                slot = other if len(slots) >> n_qubits else _slot(slots, states, n_qubits, other)
-                if slots[slot]:
-                    columns[count], elements[count] = slots[slot] - 1, np.conj(element)
-                    count += 1
+            present = abs(element.real) + abs(element.imag) > floors[flip]
+            other = state ^ flips[flip] * present
+            column = slots[np.uint64(other if direct else _slot(slots, states, n_qubits, other))]
+            columns[np.uint64(count)], elements[np.uint64(count)] = column - 1, np.conj(element)
+            count += present & (column > 0)
         lengths[row] = count - before
     return count

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -18,6 +19,7 @@ from swt_cirq.linalg.sectors import (
     sector_matrix,
     states_with_ones,
 )
+from swt_cirq.linalg.spin_flips import flip_qubits
 from swt_cirq.support.limits import TooLargeError, require_memory
 
 # Up to this many qubits, a cluster is diagonalised whole.
@@ -69,11 +71,13 @@ class Spectrum:
         self._pieces: list[Callable[[Array], Columns]] = []
         found: list[tuple[Array, int]] = []
         known: dict[int, Array] = {}
-        for states, ones in _spaces(operator, search):
+        for states, ones, mirrored in _spaces(operator, search):
             for energies, converged, columns in _solve(operator, states, search, known, ones):
-                self._pieces.append(columns)
-                found.append((energies, ones))
-                known[ones] = np.sort(np.append(known.get(ones, []), energies[:converged]))
+                copies = [columns, partial(_flipped, columns, operator.n_qubits)][: 1 + mirrored]
+                for copy in copies:
+                    self._pieces.append(copy)
+                    found.append((energies, ones))
+                    known[ones] = np.sort(np.append(known.get(ones, []), energies[:converged]))
         energies = np.concatenate([e for e, _ in found])
         numbers = np.concatenate([np.full(len(e), ones) for e, ones in found])
         self._starts = np.cumsum([0, *(len(e) for e, _ in found)])
@@ -99,8 +103,16 @@ def level_edges(ones: Array, energies: Array, tolerance: float) -> Array:
     return np.flatnonzero(np.append(len(ones) > 0, new))
 
 
-def _spaces(operator: PauliSum, search: Search) -> Iterator[tuple[Array, int]]:
-    """Invariant sets of basis states, largest first, each with the particle number it counts as."""
+def _flipped(columns: Callable[[Array], Columns], n_qubits: int, indices: Array) -> Columns:
+    states, matrix = columns(indices)
+    return Columns.of(states ^ (1 << n_qubits) - 1, matrix)
+
+
+def _spaces(operator: PauliSum, search: Search) -> Iterator[tuple[Array, int, bool]]:
+    """Invariant sets of basis states, largest first.
+
+    Each comes with the particle number it counts as, and whether it stands for its spin flip too.
+    """
     n = operator.n_qubits
     numbered = search.ones is not None or (n > SMALL and conserves_ones(operator))
     numbers = sorted(search.ones or range(n + 1), key=lambda k: abs(2 * k - n))
@@ -111,10 +123,13 @@ def _spaces(operator: PauliSum, search: Search) -> Iterator[tuple[Array, int]]:
     if n > MAX_SECTOR_QUBITS:
         raise TooLargeError(f"H0 couples {n} qubits, and at most {MAX_SECTOR_QUBITS} are solved.")
     if not numbered:
-        yield np.arange(size), 0
+        yield np.arange(size), 0, False
         return
+    symmetric = search.ones is None and flip_qubits(n).preserves(operator)
     for ones in numbers:
-        yield states_with_ones(ones, math.comb(n, ones)), 0 if search.ones is None else ones
+        if not symmetric or 2 * ones <= n:
+            states = states_with_ones(ones, math.comb(n, ones))
+            yield states, 0 if search.ones is None else ones, symmetric and 2 * ones < n
 
 
 def _solve(

@@ -1,0 +1,94 @@
+"""`solve_exact` against QuSpin with hand-chosen sectors, and against OpenFermion with `eigsh`.
+
+Every side starts from the operators. The peers stop at the eigenstates of H: they neither solve
+H0 nor rotate. QuSpin gets the sectors with S_z >= 0 only, as a user who knows the spin flip would.
+"""
+
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+
+import numpy as np
+import openfermion as of
+from quspin.basis import spin_basis_1d, spinful_fermion_basis_1d
+from quspin.operators import hamiltonian
+from scipy.sparse.linalg import eigsh
+from timing import best_of, header, row
+
+import swt_cirq as swt
+
+UNCHECKED = {"check_symm": False, "check_herm": False, "check_pcon": False, "dtype": np.float64}
+
+
+def lowest(static, basis, count):
+    h = hamiltonian(static, [], basis=basis, **UNCHECKED)
+    return h.eigh()[0][:count] if basis.Ns < 500 else h.eigsh(k=count, which="SA")[0]
+
+
+def quspin_chain(n):
+    bonds = [[1.0 if i in (0, n - 2) else 2.0, i, i + 1] for i in range(n - 1)]
+    flips = [[j / 2, a, b] for j, a, b in bonds]
+    static = [["zz", bonds], ["+-", flips], ["-+", flips]]
+    zero, one = (lowest(static, spin_basis_1d(n, Nup=n // 2 + k), 2 - k) for k in (0, 1))
+    return np.sort([*zero, *one, *one])
+
+
+def quspin_hubbard(n, u):
+    right, left = ([[sign, i, i + 1] for i in range(n - 1)] for sign in (-1.0, 1.0))
+    static = [["+-|", right], ["-+|", left], ["|+-", right], ["|-+", left]]
+    static.append(["n|n", [[u, i, i] for i in range(n)]])
+    energies = []
+    for up in range(n // 2, n + 1):
+        basis = spinful_fermion_basis_1d(n, Nf=(up, n - up))
+        energies += list(lowest(static, basis, math.comb(n, up))) * (1 + (2 * up > n))
+    return np.sort(energies)
+
+
+def openfermion_eigsh(problem):
+    matrix = of.get_sparse_operator(problem.h0 + problem.v, problem.n_qubits)
+    return eigsh(matrix, k=problem.dimension, which="SA")[0]
+
+
+def in_new_process(model, **environment):
+    """Seconds and peak GiB of one solve in a process of its own."""
+    program = (
+        "import time, warnings, swt_cirq as swt; warnings.simplefilter('ignore');"
+        f"start = time.perf_counter(); swt.solve_exact(swt.models.{model});"
+        "peak = [line for line in open('/proc/self/status') if line.startswith('VmHWM')];"
+        "print(time.perf_counter() - start, int(peak[0].split()[1]) / 2**20)"
+    )
+    output = subprocess.check_output([sys.executable, "-c", program], env=os.environ | environment)
+    return [float(word) for word in output.split()]
+
+
+def main(slow_peer=True):
+    warnings.simplefilter("ignore", swt.SWTWarning)
+    header("Compiling the exact solver, seconds", "first run ever", "first run of a process")
+    with tempfile.TemporaryDirectory() as cache:
+        row(*(in_new_process("hubbard(6)", NUMBA_CACHE_DIR=cache)[0] for _ in range(2)))
+    swt.solve_exact(swt.models.hubbard(8, u=12))
+    chain, hubbard = swt.models.heisenberg_chain, swt.models.hubbard
+    cases = [
+        ("20-spin chain", lambda: chain(20), lambda: quspin_chain(20), True),
+        ("8-site Hubbard, U = 12t", lambda: hubbard(8, u=12), lambda: quspin_hubbard(8, 12), True),
+        ("10-site Hubbard, U = 16t", lambda: hubbard(10, u=16), lambda: quspin_hubbard(10, 16), False),
+    ]
+    names = "swt-cirq", "QuSpin", "ratio", "energies differ by", "OpenFermion + eigsh"
+    header("Exact solver, seconds", "problem", *names)
+    for name, build, peer, feasible in cases:
+        ours, result = best_of(lambda build=build: swt.solve_exact(build()))
+        theirs, energies = best_of(peer)
+        plain = "not run"
+        if feasible and slow_peer:
+            plain = best_of(lambda build=build: openfermion_eigsh(build()))[0]
+        row(name, ours, theirs, theirs / ours, np.abs(result.energies - energies).max(), plain)
+    header("Exact solver, one process each", "problem", "seconds", "peak GiB")
+    for model in ("heisenberg_chain(24)", "hubbard(10, u=16)"):
+        row(model, *in_new_process(model))
+
+
+if __name__ == "__main__":
+    main(slow_peer="--quick" not in sys.argv)
