@@ -8,3 +8,8 @@ from swt_cirq.problem.problem import Problem
 from swt_cirq.problem.subspace import Subspace
 from swt_cirq.results.effective import EffectiveHamiltonian, load
 from swt_cirq.support.errors import SWTError, SWTWarning
+from swt_cirq.circuits.ansatz import Ansatz
+from swt_cirq.measurement.backends import get_backend
+from swt_cirq.measurement.measure import measure
+from swt_cirq.variational.cost import Cost
+from swt_cirq.variational.solver import plan_variational, solve_variational

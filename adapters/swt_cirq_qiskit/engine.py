@@ -38,10 +38,10 @@ class _Run:
 class Engine:
     """Samples resolved circuits on one backend."""
 
-    def __init__(self, backend: Any, options: Options, rng: np.random.Generator) -> None:
+    def __init__(self, backend: Any, options: Options, seed: int | None) -> None:
         self.backend = backend
         self._options = options
-        self._rng = rng
+        self._rng, self._seeded = np.random.default_rng(seed), seed is not None
         self._runner: Jobs | Simulation
         if isinstance(backend, IBMBackend):
             with reporting(f"read the calibration of {backend.name}", backend.service):
@@ -70,7 +70,9 @@ class Engine:
         _update(journal, "settings", settings)
         if isinstance(self._runner, Simulation):
             # Drawn on resuming too, or this sampler's next run would repeat the resumed one.
-            journal.setdefault("noise_seed", int(self._rng.integers(2**53)))
+            drawn = int(self._rng.integers(2**53))
+            seed = drawn if self._seeded else journal.get("run_seed", drawn)
+            journal.setdefault("noise_seed", seed)
         self._run = _Run(journal, Compiler(self._device, self._options, journal.get("placement")))
         try:
             yield

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import cirq
-import numpy as np
 
 from swt_cirq.support.errors import SWTError, check_integer, check_seed
 from swt_cirq.support.limits import MAX_QUBITS
@@ -70,7 +69,7 @@ class QiskitSampler(cirq.Sampler):
             timeout,
             max_executions,
         )
-        self._rng = np.random.default_rng(check_seed(seed))
+        self._seed = check_seed(seed)
         self._attach(backend)
 
     @property
@@ -135,7 +134,7 @@ class QiskitSampler(cirq.Sampler):
     def _attach(self, backend: Any) -> None:
         from swt_cirq_qiskit.engine import Engine
 
-        self._engine: Engine = Engine(backend, self._options, self._rng)
+        self._engine: Engine = Engine(backend, self._options, self._seed)
 
 
 def _resolved(

@@ -10,7 +10,7 @@ import openfermion as of
 
 from swt_cirq.problem.problem import Problem
 from swt_cirq.problem.subspace import Subspace
-from swt_cirq.support.errors import SWTError, brief, check_integer, check_real
+from swt_cirq.support.errors import SWTError, brief, check_flag, check_integer, check_real
 from swt_cirq.support.limits import MAX_QUBITS, require_memory
 
 __all__ = ["anderson", "heisenberg_chain", "hubbard", "molecule"]
@@ -47,8 +47,7 @@ def hubbard(
     """
     x, y = check_integer("x", x, 1, MAX_QUBITS), check_integer("y", y, 1, MAX_QUBITS)
     sites = check_integer("The number of sites", x * y, 2, MAX_QUBITS // 2)
-    if not isinstance(periodic, bool | np.bool_):
-        raise SWTError(f"periodic must be true or false, not {brief(periodic)}.")
+    periodic = check_flag("periodic", periodic)
     h0 = _scaled(of.fermi_hubbard(x, y, 0.0, 1.0, periodic=periodic), check_real("u", u))
     v = _scaled(of.fermi_hubbard(x, y, 1.0, 0.0, periodic=periodic), check_real("t", t))
     subspace = Subspace.ground(sites if particles is None else particles)

@@ -3,10 +3,13 @@
 import difflib
 import math
 import numbers
+import os
 import sys
 import warnings
 from collections.abc import Iterable
 from types import FrameType
+
+import numpy as np
 
 
 class SWTError(ValueError):
@@ -73,6 +76,20 @@ def check_real(what: str, value: object, *, positive: bool = False) -> float:
     if positive and value <= 0:
         raise SWTError(f"{what} must be above 0, not {value}.")
     return float(value)
+
+
+def check_flag(what: str, value: object) -> bool:
+    """Return `value` if it is true or false. A string such as "no" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise SWTError(f"{what} must be true or false, not {brief(value)}.")
+    return bool(value)
+
+
+def check_path(what: str, value: object) -> str:
+    """Return `value` as text if it can name a file."""
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+        raise SWTError(f"{what} must be the path of a file, not {brief(value)}.")
+    return str(os.fspath(value))
 
 
 def check_seed(seed: object) -> int | None:

@@ -1,0 +1,58 @@
+"""One measurement of H_eff through a circuit for U†."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from swt_cirq.circuits.blocks import Block
+from swt_cirq.linalg.paulis import Array
+from swt_cirq.measurement.elements import Elements, leakage_terms
+from swt_cirq.measurement.mitigation import Batch, Mitigation
+from swt_cirq.measurement.runner import Runner
+from swt_cirq.results.effective import hermitian
+
+
+@dataclass(frozen=True)
+class Reading:
+    """X†HX as measured, matrices drawn from its statistical error, and its unmitigated value."""
+
+    matrix: Array
+    samples: Array
+    raw: Array
+    leakage: float | None
+    leakage_error: float | None
+    doubts: list[str]
+
+    def in_frame(self, rotation: Array) -> tuple[Array, Array, dict[str, Any]]:
+        """The matrix and the samples after a rotation inside P0, and the raw values' diagnostics."""
+        matrix, samples, raw = (
+            hermitian(rotation @ m @ rotation.conj().T) for m in (self.matrix, self.samples, self.raw)
+        )
+        return matrix, samples, {"raw_matrix": raw, "raw_energies": np.linalg.eigvalsh(raw)}
+
+
+def draws_for(dimension: int) -> int:
+    """Enough to know a standard error to 4 %, or to 7 % where the matrices are large."""
+    return 300 if dimension <= 8 else 100
+
+
+def reading_batch(
+    elements: Elements, middle: Block, mitigation: Mitigation, runner: Runner, leakage: bool
+) -> Batch:
+    return Batch(elements.experiments(middle, elements.parts, leakage), mitigation, runner.rng())
+
+
+def take_reading(elements: Elements, batch: Batch, runner: Runner, leakage: bool) -> Reading:
+    """Run a batch from `reading_batch`."""
+    parts, draws = elements.parts, draws_for(elements.dimension)
+    values, raw, doubts = batch.combine(runner.run(batch.circuits()), draws)
+    sums = elements.read(values, parts, leakage, draws)
+    matrices = elements.matrices(sums[0], parts)
+    plain = elements.matrices(elements.read(raw, parts, leakage, 0)[0], parts)[0]
+    cost = error = None
+    if leakage:
+        cost = float(leakage_terms(sums, parts).sum()) / elements.dimension
+        spread = sums[1].sum(axis=1) - sums[0] ** 2 @ [1 if i == j else 2 for i, j, _ in parts]
+        error = float(spread[1:].std(ddof=1)) / elements.dimension
+    return Reading(matrices[0], matrices[1:], plain, cost, error, doubts)

@@ -1,0 +1,98 @@
+"""The checkpoint file of a variational run. docs/files.md describes it."""
+
+import time
+from collections.abc import Iterator, MutableMapping
+from pathlib import Path
+from typing import Any
+
+import cirq
+
+from swt_cirq.linalg.paulis import PauliSum
+from swt_cirq.problem.subspace import GivenEncoder, GivenStates
+from swt_cirq.problem.system import System
+from swt_cirq.support.documents import encode, fingerprint, read_document, write_document
+from swt_cirq.support.errors import SWTError, brief, check_path
+from swt_cirq.support.files import PathLike
+
+FORMAT_VERSION = 1
+# Work that is cheap to repeat is saved at most this often, in seconds.
+_INTERVAL = 2.0
+
+
+class Checkpoint:
+    """`state` is the run's own. With no path it is kept in memory only."""
+
+    def __init__(self, path: PathLike | None, system: System, settings: dict[str, Any]) -> None:
+        self._path = None if path is None else Path(check_path("checkpoint", path))
+        self._saved = time.monotonic()
+        self.state: dict[str, Any] = {}
+        self._header: dict[str, Any] = {}
+        if self._path is not None:
+            self._header = {"problem": _fingerprint(system), "settings": settings}
+            if self._path.exists():
+                self.state = self._read(self._path)
+
+    def save(self) -> None:
+        if self._path is not None:
+            write_document(self._path, "checkpoint", FORMAT_VERSION, self._header | {"state": self.state})
+            self._saved = time.monotonic()
+
+    @property
+    def is_due(self) -> bool:
+        return self._path is not None and time.monotonic() - self._saved > _INTERVAL
+
+    def _read(self, path: Path) -> dict[str, Any]:
+        content = read_document(path, "checkpoint", FORMAT_VERSION)
+        cure = "Restore it, or give a new path. The file is left as it is."
+        if content.get("problem") != self._header["problem"]:
+            raise SWTError(f"The checkpoint {path} belongs to another problem. {cure}")
+        for name, stored in content["settings"].items():
+            if encode(stored) != encode(given := self._header["settings"].get(name)):
+                raise SWTError(
+                    f"The checkpoint {path} has other settings: {name} was {brief(stored)}, and "
+                    f"is now {brief(given)}. {cure}"
+                )
+        return dict(content["state"])
+
+
+class Journal(MutableMapping[str, Any]):
+    """A sampler's notes on a run. Each change is on disk before the sampler goes on."""
+
+    def __init__(self, checkpoint: Checkpoint) -> None:
+        self._checkpoint = checkpoint
+        self._notes: dict[str, Any] = checkpoint.state.setdefault("journal", {})
+
+    def __getitem__(self, key: str) -> Any:
+        return self._notes[key]
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        self._notes[key] = value
+        self._checkpoint.save()
+
+    def __delitem__(self, key: str) -> None:
+        del self._notes[key]
+        self._checkpoint.save()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._notes)
+
+    def __len__(self) -> int:
+        return len(self._notes)
+
+
+def _fingerprint(system: System) -> str:
+    def listed(operator: PauliSum) -> list[list[str]]:
+        return [[hex(x), hex(z), f"{c:.12e}"] for (x, z), c in sorted(operator.terms.items())]
+
+    choice = system.choice
+    subspace: Any = list(choice)
+    if isinstance(choice, GivenStates):
+        entries = choice.columns.matrix.tocoo()
+        states = [hex(state) for state in choice.columns.states[entries.row]]
+        subspace = [states, entries.col, entries.data.round(10) + 0.0, choice.are_occupations]
+    elif isinstance(choice, GivenEncoder):
+        unitaries = (cirq.unitary(op).round(10) + 0.0 for op in choice.circuit.all_operations())
+        places = ([str(q) for q in op.qubits] for op in choice.circuit.all_operations())
+        subspace = [list(zip(places, unitaries, strict=True)), choice.logical]
+    flags = system.n_qubits, system.fermionic, system.encoded
+    return fingerprint([listed(system.h0), listed(system.v), subspace, flags])

@@ -1,0 +1,272 @@
+"""`solve_variational`, and the plan of such a run on a backend."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from swt_cirq.circuits.ansatz import Ansatz, ansatz_of, checked_theta
+from swt_cirq.linalg.paulis import Array
+from swt_cirq.linalg.threads import single_threaded_blas
+from swt_cirq.measurement.measure import sampled_result, simulated_result
+from swt_cirq.measurement.runner import fresh_seed
+from swt_cirq.measurement.verdict import SIMULATED_QUBITS, simulated_verdict
+from swt_cirq.problem.problem import Problem, system_of
+from swt_cirq.problem.system import System
+from swt_cirq.results.effective import EffectiveHamiltonian
+from swt_cirq.support.errors import SWTError, unknown_name
+from swt_cirq.support.files import PathLike
+from swt_cirq.support.limits import memory_limit
+from swt_cirq.support.progress import progress_bar
+from swt_cirq.variational.checkpoint import Checkpoint
+from swt_cirq.variational.descent import Point
+from swt_cirq.variational.exact_costs import CostKind
+from swt_cirq.variational.generators import alternating_steps, commutator_steps, symmetry_classes
+from swt_cirq.variational.iteration import Iteration
+from swt_cirq.variational.options import Options
+from swt_cirq.variational.search import Search, ansatz_at
+
+Show = Callable[[dict[str, Any]], None]
+# By default a run has stalled if this share of the residual at θ = 0 is left.
+_STALLED = 1e-5
+
+
+def solve_variational(
+    problem: Problem,
+    *,
+    ansatz: Ansatz | str = "auto",
+    cost: str = "auto",
+    optimizer: str | Callable[..., Any] = "auto",
+    backend: Any = None,
+    shots: int | None = None,
+    mitigation: Iterable[str] = (),
+    initial: Iterable[float] | None = None,
+    max_iterations: int | None = None,
+    seed: int | None = None,
+    checkpoint: PathLike | None = None,
+    tolerance: float | None = None,
+    max_two_qubit_gates: int = 20_000,
+    layers: int | None = None,
+    nesting: int = 0,
+    prune: float = 1e-6,
+    tie: bool = True,
+    time: float | None = None,
+    trotter_steps: int | None = None,
+    term_samples: int | None = None,
+    patience: int = 15,
+    amplitudes: str = "pairs",
+    cdr_pairs: int = 8,
+    zne_scales: Iterable[int] = (1, 3, 5),
+    shot_budget: int | None = None,
+    max_memory_gib: float | None = None,
+    progress: bool | None = None,
+) -> EffectiveHamiltonian:
+    """H_eff from a circuit U(θ) that is tuned until U†B spans an invariant subspace of H.
+
+    A run that stalls, or may have reached the wrong subspace, warns. docs/variational.md and
+    docs/noise.md say more of each choice.
+
+    Args:
+        ansatz: "commutator", "alternating", "adaptive", an `Ansatz`, or "auto".
+        cost: As in `Cost`. "auto" is the leakage, led at first by the trace where that is safe.
+        optimizer: "spsa", "lbfgs", "adam", "auto", or a function `(cost, θ) -> θ` of your own.
+        backend, shots, mitigation, amplitudes, cdr_pairs, zne_scales: As in `measure`.
+        initial: The starting angles, by default 0.
+        seed: Fixes every random choice of a simulated run.
+        checkpoint: A file to save the run in, and to resume it from.
+        tolerance: The wanted norm of the residual HX - X(X†HX), in the units of H.
+        max_two_qubit_gates: The most that "adaptive" and "auto" may use in U.
+        layers: Of "commutator", by default 1, or of "alternating", by default 2.
+        nesting: How many further commutators with H "commutator" takes terms from.
+        prune: The share of the leakage at θ = 0 that "commutator" may give up to get shorter.
+        tie: Whether "commutator" ties parameters that a symmetry relates.
+        time, trotter_steps, term_samples: As in `Cost`.
+        patience: SPSA and Adam stop when the cost has not declined in so many iterations.
+        shot_budget: The most shots of the whole run. It stops in time for its final measurement.
+        max_memory_gib, progress: As in `solve_exact`.
+    """
+    given = dict(locals())
+    system = system_of(problem)
+    options = Options.checked(system, given)
+    with (
+        memory_limit(max_memory_gib),
+        single_threaded_blas(),
+        progress_bar("variational", None, progress) as bar,
+    ):
+
+        def show(entry: dict[str, Any]) -> None:
+            bar.set_postfix_str(f"cost {entry['cost']:.6g}", refresh=False)
+            bar.update()
+
+        store = Checkpoint(checkpoint, system, options.settings())
+        run = _on_vectors if options.is_direct else _by_values
+        return run(system, options, store, show)
+
+
+def plan_variational(problem: Problem, **arguments: Any) -> dict[str, Any]:
+    """What `solve_variational` would send to its backend, with nothing sent.
+
+    It takes the same arguments. The "circuits", "shots" and "jobs" are those of a run that uses all
+    its "iterations"; the stopping rule can only lower them. "two_qubit_gates" is the most in one
+    circuit as the device gets it. With `max_iterations=0` this is the plan of one measurement.
+    """
+    defaults = {n: p.default for n, p in inspect.signature(solve_variational).parameters.items()}
+    for name in arguments.keys() - defaults.keys():
+        raise unknown_name("argument", name, defaults)
+    system = system_of(problem)
+    options = Options.checked(system, defaults | arguments)
+    if options.backend is None:
+        raise SWTError("A plan counts what goes to a backend. Give one, such as backend='cirq'.")
+    with memory_limit(arguments.get("max_memory_gib")), single_threaded_blas():
+        iteration = _iteration(system, options, Checkpoint(None, system, {}), lambda entry: None)
+        runner, batches = iteration.runner, iteration.planned_batches()
+        assert runner is not None
+        described = [(runner.describe(batch.circuits()), count) for batch, count in batches]
+    circuits = sum(batch.size * count for batch, count in batches)
+    return {
+        "backend": runner.name,
+        "iterations": batches[-2][1] if len(batches) > 1 + (options.optimizer_name == "spsa") else 0,
+        "circuits": circuits,
+        "shots": circuits * runner.shots,
+        "jobs": sum(found["jobs"] * count for found, count in described),
+        "two_qubit_gates": max(found["two_qubit_gates"] for found, _ in described),
+    }
+
+
+def _on_vectors(system: System, options: Options, store: Checkpoint, show: Show) -> EffectiveHamiltonian:
+    state = store.state
+    earlier = list(state.get("history", []))
+
+    def watch(point: Point, entry: dict[str, Any]) -> None:
+        show(entry)
+        if store.is_due and len(point.theta):
+            name = options.ansatz_name.replace("auto", "adaptive")
+            own = options.ansatz if isinstance(options.ansatz, Ansatz) else ansatz_at(point)
+            state.update(_stored(name, own, point.theta))
+            store.save()
+
+    if "notes" not in state:
+        search = Search(system, options, watch)
+        name, ansatz, point, descent, limit = search.run(_restored(state) if state else None)
+        stalled = _stalled(options, point.residual, search.start_residual, search.target)
+        notes = {
+            "ansatz": name,
+            "cost_kind": options.kind.name,
+            "cost": point.cost(options.kind.name),
+            "optimizer": ", ".join(sorted(descent.used)) or "none",
+            "iterations": len(earlier) + len(descent.history) - 1,
+            "converged": not stalled,
+            "seed": options.seed,
+        }
+        doubts = [_stall(point.residual, search.start_residual, name, limit)] * stalled
+        state.update(_stored(name, ansatz, point.theta), notes=notes, doubts=doubts)
+        state["history"] = earlier + descent.history
+        store.save()
+    _, ansatz, theta = _restored(state)
+    more = state["notes"], state["doubts"]
+    return simulated_result("variational", system, ansatz, theta, True, *more, history=state["history"])
+
+
+def _by_values(system: System, options: Options, store: Checkpoint, show: Show) -> EffectiveHamiltonian:
+    iteration = _iteration(system, options, store, show)
+    name, ansatz, _ = _restored(store.state)
+    with iteration.recording():
+        iteration.optimise()
+        reading = None if iteration.runner is None else iteration.final_reading()
+    theta, history, doubts = iteration.theta, iteration.history, iteration.doubts
+    notes = {
+        "ansatz": name,
+        "cost_kind": options.kind.name,
+        "optimizer": options.optimizer_name,
+        "iterations": len(history),
+        "seed": store.state["seed"],
+    }
+    if reading is None or iteration.runner is None:
+        search = Search(system, replace(options, ansatz=ansatz, initial=theta, max_iterations=0))
+        point = search.run().point
+        stalled = _stalled(options, point.residual, search.start_residual, search.target)
+        doubts += [_stall(point.residual, search.start_residual, name, iteration.limit)] * stalled
+        notes |= {"cost": point.cost(options.kind.name), "converged": not stalled}
+        return simulated_result("variational", system, ansatz, theta, True, notes, doubts, history=history)
+    verdict = simulated_verdict(system, ansatz, theta)
+    notes |= iteration.runner.diagnostics() | {"mitigation": options.mitigation.methods}
+    notes["converged"] = iteration.limit is None
+    if iteration.limit and iteration.iterations:
+        doubts.append(
+            f"The run reached {iteration.limit} while its cost was still declining. Raise that, or "
+            "go on from this result with initial=result.parameters."
+        )
+    if reading.leakage is not None and reading.leakage_error is not None:
+        notes |= {"cost": abs(reading.leakage), "cost_error": reading.leakage_error}
+        if history and abs(reading.leakage) > max(0.25 * history[0]["cost"], 4 * reading.leakage_error):
+            doubts.append(
+                f"The measured leakage stalled at {abs(reading.leakage):.3g}, from "
+                f"{history[0]['cost']:.3g}: noise or the ansatz keeps U†B from an invariant subspace. "
+                "Try mitigation=('readout', 'cdr'), more shots, or another ansatz."
+            )
+    elif history:
+        notes["cost"] = history[-1]["cost"]
+    more = reading, verdict, notes, doubts
+    return sampled_result("variational", system, ansatz, theta, True, *more, history=history)
+
+
+def _iteration(system: System, options: Options, store: Checkpoint, show: Show) -> Iteration:
+    if "rotations" not in store.state:
+        store.state.update(_stored(*_starting_point(system, options)), seed=fresh_seed(options.seed))
+    _, ansatz, theta = _restored(store.state)
+    return Iteration(system, ansatz, theta, options, store, show)
+
+
+def _starting_point(system: System, options: Options) -> tuple[str, Ansatz, Array]:
+    """The ansatz of a run that sees only the cost's values, and where that run starts.
+
+    Its form is found on state vectors where they fit. So is the start of the adaptive and the
+    alternating form, which are stationary at θ = 0.
+    """
+    name, ansatz, theta = options.ansatz_name, options.ansatz, None
+    name = "commutator" if name == "auto" else name
+    if not isinstance(ansatz, Ansatz):
+        if system.h0.commutes_with(system.v):
+            name, ansatz = "identity", ansatz_of([])
+        elif name == "adaptive" or (system.n_qubits <= SIMULATED_QUBITS and options.initial is None):
+            plain = {"cost": "auto", "kind": CostKind("leakage"), "optimizer": "auto", "backend": None}
+            rehearsal = replace(options, ansatz=name, initial=None, max_iterations=None, **plain)
+            found = Search(system, rehearsal).run()
+            ansatz, theta = found.ansatz, None if name == "commutator" else found.point.theta
+        elif name == "alternating":
+            steps = alternating_steps(system, options.layers or 2)
+            ansatz = ansatz_of([(system.mapped(g), k) for g, k in steps])
+            theta = np.random.default_rng(options.seed or 0).uniform(-0.5, 0.5, ansatz.n_parameters)
+        else:
+            steps = commutator_steps(system, options.layers or 1, options.nesting)
+            size, tied = len(steps) // (options.layers or 1), options.tie and options.initial is None
+            ties = symmetry_classes(system, [g for g, _ in steps[:size]]) if tied else range(size)
+            indices = [ties[k % size] + k // size * (max(ties) + 1) for _, k in steps]
+            ansatz = ansatz_of([(system.mapped(g), k) for (g, _), k in zip(steps, indices, strict=True)])
+    start = options.initial if options.initial is not None else theta
+    return name, ansatz, checked_theta(ansatz, np.zeros(ansatz.n_parameters) if start is None else start)
+
+
+def _stored(name: str, ansatz: Ansatz, theta: Array) -> dict[str, Any]:
+    return {"name": name, "rotations": asdict(ansatz), "parameters": theta}
+
+
+def _restored(state: dict[str, Any]) -> tuple[str, Ansatz, Array]:
+    ansatz = Ansatz(**{name: tuple(values) for name, values in state["rotations"].items()})
+    return state["name"], ansatz, state["parameters"]
+
+
+def _stalled(options: Options, residual: float, start: float, target: float) -> bool:
+    return residual > (target if options.tolerance else max(target, _STALLED * start))
+
+
+def _stall(residual: float, start: float, name: str, limit: str | None) -> str:
+    cure = f"Raise {limit}" if limit else "Try ansatz='adaptive', more layers, or another start"
+    if name == "adaptive" and not limit:
+        cure = "Try cost='leakage' or a weaker V"
+    return (
+        f"The run stalled with a residual of {residual:.2g}, against {start:.2g} at θ = 0, so U†B is "
+        f"not invariant under H and H_eff is approximate. {cure}; or set tolerance to accept it."
+    )
