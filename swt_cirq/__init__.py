@@ -13,3 +13,6 @@ from swt_cirq.measurement.backends import get_backend
 from swt_cirq.measurement.measure import measure
 from swt_cirq.variational.cost import Cost
 from swt_cirq.variational.solver import plan_variational, solve_variational
+from swt_cirq.variational.vqe import prepare_by_vqe
+from swt_cirq.qpe.resources import qpe_gates, qpe_resources
+from swt_cirq.qpe.solver import solve_qpe

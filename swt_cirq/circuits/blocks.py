@@ -121,10 +121,13 @@ class Builder:
             if qubit in self._pending:
                 matrix, keep = self._pending.pop(qubit)
                 if keep or abs(matrix[0, 1]) + abs(matrix[0, 0] - matrix[1, 1]) > 1e-14:
-                    self._gates.append((qubit, -1))
-                    self._matrices.append(matrix)
+                    self._emit(qubit, matrix)
                 else:
                     self.phase *= matrix[0, 0]
+
+    def _emit(self, qubit: int, matrix: Array) -> None:
+        self._gates.append((qubit, -1))
+        self._matrices.append(matrix)
 
 
 def block_of(circuit: cirq.AbstractCircuit) -> Block:

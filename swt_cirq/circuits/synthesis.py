@@ -41,6 +41,13 @@ class _Exchange(NamedTuple):
 def rotations_block(paulis: Sequence[Pauli], angles: Sequence[float], n_qubits: int) -> Block:
     """exp(-i angle σ / 2) for each string in turn. The gates' places do not depend on the angles."""
     builder = Builder()
+    add_rotations(builder, paulis, angles, n_qubits)
+    return builder.block()
+
+
+def add_rotations(
+    builder: Builder, paulis: Sequence[Pauli], angles: Sequence[float], n_qubits: int
+) -> None:
     for step in _plan(tuple(paulis), n_qubits):
         if isinstance(step, _Turn):
             builder.rotate(step.qubit, step.axis, step.sign * angles[step.rotation])
@@ -54,7 +61,6 @@ def rotations_block(paulis: Sequence[Pauli], angles: Sequence[float], n_qubits: 
             builder.cnot(a, b)
             for qubit, matrix in changes:
                 builder.one(qubit, matrix.conj().T)
-    return builder.block()
 
 
 def count_cnots(paulis: Sequence[Pauli], n_qubits: int) -> int:

@@ -2,7 +2,7 @@
 
 Rounding the angles gives Clifford circuits in which nearly every observable is 0, and the fit is
 then blind. Here the observable is carried backward through the real circuit along a random Pauli
-path, each step as likely as it is large. Each one-qubit gate becomes the nearest Clifford gate that
+path, each step as likely as the square of its size. Each one-qubit gate becomes the nearest Clifford gate that
 takes that step. So the training circuit has the real one's gates and meets the noise on a path
 that the real value is made of. Following the string backward is a stabiliser simulation: it gives
 the ideal value, +1 or -1, in time linear in the gates.
@@ -44,7 +44,7 @@ class Trainer:
         self._blocks, self._n = blocks, n_qubits
         self._gates = np.array([gate for block in blocks for gate in block.gates], dtype=np.int64)
         transfers = _transfers(np.concatenate([block.matrices for block in blocks]))
-        self._odds = np.abs(transfers).round(12)
+        self._odds = (transfers**2).round(12)
         cliffords = _cliffords()[1]
         # Of gates that are equally near, the first wins, whatever the rounding.
         nearness = np.einsum("gpq,cpq->gc", transfers, cliffords).round(9)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
+import cirq
 import numpy as np
 from scipy import sparse
 
@@ -75,7 +76,7 @@ class Elements:
         sides = (False,) if real else (False, True)
         return self.diagonal + [Part(i, j, side) for i, j in pairs if i < j for side in sides]
 
-    def experiments(self, middle: Block, parts: Sequence[Part], squares: bool) -> list[Experiment]:
+    def experiments(self, middle: Block | cirq.Moment, parts: Sequence[Part], squares: bool) -> list[Experiment]:
         """With `squares`, diagonal parts are measured for H² too, and H shares its settings."""
         require_circuits(len(parts))
         return [

@@ -17,13 +17,15 @@ class Experiment:
     """Blocks in time order, then each qubit measured along its letter of `setting`.
 
     A moment among the blocks is run as it is, and is out of reach of mitigation. With `strings`
-    None, the one observable is the projector on all zeros.
+    None, the one observable is the projector on all zeros. A shot counts as 0 unless it has zeros on
+    the last `heralds` qubits.
     """
 
     blocks: tuple[Block | cirq.Moment, ...]
     setting: Pauli
     strings: Sequence[Pauli] | None
     n_qubits: int
+    heralds: int = 0
 
     def circuit(self, scale: int = 1) -> cirq.Circuit:
         """With each gate G of the blocks as G (G† G)^k, so that its noise is `scale` times as much."""

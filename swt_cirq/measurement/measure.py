@@ -20,6 +20,7 @@ from swt_cirq.measurement.elements import Elements
 from swt_cirq.measurement.mitigation import Mitigation
 from swt_cirq.measurement.reading import Reading, reading_batch, take_reading
 from swt_cirq.measurement.runner import Runner, fresh_seed
+from swt_cirq.measurement.symmetry import total_spin
 from swt_cirq.measurement.verdict import Verdict, describe_circuit, judge, simulated_verdict
 from swt_cirq.problem.problem import Problem, system_of
 from swt_cirq.problem.system import System
@@ -50,7 +51,7 @@ def measure(
     Args:
         backend: A `cirq.Sampler`, a `cirq.NoiseModel`, a name, or None for exact state vectors.
         shots: For each circuit, by default 10000.
-        mitigation: Any of "readout", "cdr" and "zne".
+        mitigation: Any of "readout", "cdr", "zne" and "symmetry".
         amplitudes: Off-diagonal elements from superposed "pairs", or by the "hadamard" test.
         leakage: Whether to measure H² too, and report the leakage as `diagnostics["cost"]`.
         frame: "schrieffer_wolff" undoes the circuit's rotation inside P0, found by simulating it.
@@ -75,8 +76,9 @@ def measure(
         verdict = simulated_verdict(system, ansatz, angles)
         if rotate and verdict is None:
             raise SWTError("This circuit is too large to simulate for its frame. Use frame='ansatz'.")
+        spin = total_spin(system, ansatz) if "symmetry" in methods.methods else None
         with runner.recording():
-            reading = take_reading(elements, batch, runner, leakage)
+            reading = take_reading(elements, batch, runner, leakage).averaged_over(spin)
         notes = runner.diagnostics() | {"mitigation": methods.methods}
         if reading.leakage is not None:
             notes |= {"cost_kind": "leakage", "cost": abs(reading.leakage)}

@@ -21,7 +21,7 @@ from swt_cirq.measurement.runner import Counts
 from swt_cirq.support.errors import SWTError, brief, check_choice, check_integer
 
 MAX_CIRCUITS = 200_000
-METHODS = ("readout", "cdr", "zne")
+METHODS = ("readout", "cdr", "zne", "symmetry")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """One measurement of H_eff through a circuit for U†."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from swt_cirq.circuits.blocks import Block
 from swt_cirq.linalg.paulis import Array
 from swt_cirq.measurement.elements import Elements, leakage_terms
-from swt_cirq.measurement.mitigation import Batch, Mitigation
+from swt_cirq.measurement.mitigation import Batch, Estimates, Mitigation
 from swt_cirq.measurement.runner import Runner
+from swt_cirq.measurement.symmetry import symmetrised
 from swt_cirq.results.effective import hermitian
 
 
@@ -23,6 +24,13 @@ class Reading:
     leakage: float | None
     leakage_error: float | None
     doubts: list[str]
+
+    def averaged_over(self, spin: list[Array] | None) -> "Reading":
+        """With the mitigation "symmetry", if the total spin is given."""
+        if spin is None:
+            return self
+        matrix, samples = (symmetrised(m, spin) for m in (self.matrix, self.samples))
+        return replace(self, matrix=matrix, samples=samples)
 
     def in_frame(self, rotation: Array) -> tuple[Array, Array, dict[str, Any]]:
         """The matrix and the samples after a rotation inside P0, and the raw values' diagnostics."""
@@ -45,8 +53,13 @@ def reading_batch(
 
 def take_reading(elements: Elements, batch: Batch, runner: Runner, leakage: bool) -> Reading:
     """Run a batch from `reading_batch`."""
-    parts, draws = elements.parts, draws_for(elements.dimension)
-    values, raw, doubts = batch.combine(runner.run(batch.circuits()), draws)
+    estimates = batch.combine(runner.run(batch.circuits()), draws_for(elements.dimension))
+    return reading_of(elements, estimates, leakage)
+
+
+def reading_of(elements: Elements, estimates: Estimates, leakage: bool) -> Reading:
+    """From the estimates of the experiments on all of `elements.parts`."""
+    (values, raw, doubts), parts, draws = estimates, elements.parts, draws_for(elements.dimension)
     sums = elements.read(values, parts, leakage, draws)
     matrices = elements.matrices(sums[0], parts)
     plain = elements.matrices(elements.read(raw, parts, leakage, 0)[0], parts)[0]

@@ -65,6 +65,7 @@ def expectations(
         for k, (x, z) in enumerate(experiment.strings):
             supports[qubits_of(x | z, n), k] = True
             table[:, k] = spins[:, supports[:, k]].prod(axis=1)
+    table[found.bits[:, n - experiment.heralds :].any(axis=1)] = 0
     mean = shares @ table
     root = np.sqrt(shares / (shots - 1))[:, None] * (table - mean)
     if draws and len(root) > 4 * root.shape[1]:

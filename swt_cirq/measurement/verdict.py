@@ -23,11 +23,13 @@ _CLEAR_WEIGHT = 1 / (1 + RIVAL_SHARE)
 
 
 class Verdict(NamedTuple):
-    """Attributes:
-    rotation: W, with W (X†HX) W† in the Schrieffer-Wolff frame.
-    overlap: The smallest singular value of B†X.
-    residual: The spectral norm of HX - X(X†HX).
-    doubt: Why X may be the wrong subspace, if it may.
+    """What state vectors say of X.
+
+    Attributes:
+        rotation: W, with W (X†HX) W† in the Schrieffer-Wolff frame.
+        overlap: The smallest singular value of B†X.
+        residual: The spectral norm of HX - X(X†HX).
+        doubt: Why X may be the wrong subspace, if it may.
     """
 
     rotation: Array
@@ -94,4 +96,6 @@ def describe_circuit(system: System, ansatz: Ansatz, theta: Array) -> tuple[dict
         "depth": len(block.moments),
         "rotations": {n: getattr(ansatz, n) for n in ("paulis", "parameters", "weights")},
     }
+    if system.settled:
+        notes["preparation_infidelity"] = system.settled.infidelity
     return notes, block.circuit(system.n_qubits).freeze()

@@ -1,5 +1,6 @@
 """`Problem`: H = H0 + V and a subspace of H0."""
 
+import copy
 from typing import Any
 
 import openfermion as of
@@ -105,3 +106,10 @@ def system_of(problem: Problem) -> System:
     if not isinstance(problem, Problem):
         raise SWTError(f"Expected a Problem, such as Problem(h0, v), not {brief(problem)}.")
     return problem._system
+
+
+def with_system(problem: Problem, system: System) -> Problem:
+    """A copy of the problem with another inside."""
+    other = copy.copy(problem)
+    other._system = system
+    return other

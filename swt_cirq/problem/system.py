@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,14 @@ CHECKED_QUBITS = 16
 _SCOUTED_STATES = 2_000_000
 
 
+class Settled(NamedTuple):
+    """A subspace that needs no resolving and no checks: an approximate preparation of another."""
+
+    basis: Basis
+    band: Band
+    infidelity: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     h0: PauliSum
@@ -44,6 +53,7 @@ class System:
     choice: EnergyRule | GivenStates | GivenEncoder
     fermionic: bool
     encoded: bool
+    settled: Settled | None = None
 
     @property
     def n_qubits(self) -> int:
@@ -149,6 +159,8 @@ class System:
 
     @cached_property
     def _resolved(self) -> tuple[Basis, Band | None]:
+        if self.settled:
+            return self.settled.basis, self.settled.band
         with single_threaded_blas():
             basis, band = self._select()
         whole = 1 << self.n_qubits

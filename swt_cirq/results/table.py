@@ -21,6 +21,7 @@ _SHOWN = {
     "optimizer": "optimizer",
     "iterations": "iterations",
     "converged": "converged",
+    "preparation_infidelity": "VQE infidelity",
     "energy_bits": "energy bits",
     "phase_bits": "phase bits",
     "ancilla_leakage": "ancilla leakage",

@@ -144,7 +144,7 @@ def _gauss_newton(point: Point, name: str, flat: float) -> Iterator[Point]:
         outside, jacobian = responses(point, tangents(point))
         left, residual = jacobian if name == "leakage" else outside, residual_row(point)
         curvature, slope = left @ jacobian.T, left @ residual
-        scale = np.abs(curvature.diagonal()).mean()
+        scale = max(np.abs(curvature.diagonal()).mean(), np.abs(slope).max())
         if not scale:
             return
         # What the cost would lose if the residual went away.

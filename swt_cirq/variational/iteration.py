@@ -17,6 +17,7 @@ from swt_cirq.measurement.measure import require_budget
 from swt_cirq.measurement.mitigation import Batch
 from swt_cirq.measurement.reading import Reading, reading_batch, take_reading
 from swt_cirq.measurement.runner import Runner
+from swt_cirq.measurement.symmetry import total_spin
 from swt_cirq.problem.system import System
 from swt_cirq.support.errors import SWTError
 from swt_cirq.variational.checkpoint import Checkpoint, Journal
@@ -58,6 +59,8 @@ class Iteration:
             self._source = SampledCost(
                 system, ansatz, options.kind, self.runner, options.mitigation, options.amplitudes
             )
+            averaged = "symmetry" in options.mitigation.methods
+            self._spin = total_spin(system, ansatz) if averaged else None
             self._reserve = self.final_batch().size * self.runner.shots
             require_budget(self._reserve, options.shot_budget, "The final measurement alone")
         self.iterations = options.iterations(100 if self.runner else 1000) * bool(len(theta))
@@ -120,7 +123,7 @@ class Iteration:
             reading = take_reading(self._source.elements, batch, self.runner, self._reads_leakage)
             state["reading"] = asdict(reading)
             self._checkpoint.save()
-        return Reading(**state["reading"])
+        return Reading(**state["reading"]).averaged_over(self._spin)
 
     def planned_batches(self) -> list[tuple[Batch, int]]:
         """Each kind of batch, and how often it runs if nothing stops the run early."""

@@ -37,6 +37,7 @@ class Options:
     initial: Any
     max_iterations: int | None
     seed: int | None
+    preparation: str
     tolerance: float | None
     max_two_qubit_gates: int
     layers: int | None
@@ -70,6 +71,7 @@ class Options:
             given["initial"],
             optional("max_iterations", 0, 10**7),
             check_seed(given["seed"]),
+            check_choice("preparation", given["preparation"], ("exact", "vqe")),
             None if tolerance is None else check_real("tolerance", tolerance, positive=True),
             check_integer("max_two_qubit_gates", given["max_two_qubit_gates"]),
             optional("layers", 1, 100),

@@ -72,13 +72,17 @@ class Search:
                 # Given angles belong to the whole form, so it is not reduced.
                 return self._fixed(name, self._start(steps, checked_theta(ansatz_of(steps), theta)))
             return self._finished(self._fixed(name, self._start(steps, np.zeros(len(steps)))))
+        tried = []
         if name == "auto" and self._origin.landscape.vectors.amplitudes <= _SMALL:
             for layers in (1, 2):
-                found = self._alternating(layers, _STARTS // 2 * layers, quick=True)
-                cheap = found.ansatz.two_qubit_gates <= options.max_two_qubit_gates
-                if cheap and found.point.residual <= self.target and not _doubted(found.point):
-                    return found
-        return self._adaptive(self._origin)
+                found = self._alternating(layers, _STARTS * layers, quick=True)
+                if found.ansatz.two_qubit_gates <= options.max_two_qubit_gates:
+                    if found.point.residual <= self.target and not _doubted(found.point):
+                        return found
+                    tried.append(found)
+        grown = self._adaptive(self._origin)
+        best = min([grown, *tried], key=lambda found: _rank(found.point))
+        return best._replace(limit=grown.limit)
 
     def _start(self, steps: list[Step], theta: Array) -> Point:
         return point_at(*Landscape.of(self._system, steps, len(theta), self._kind), theta)

@@ -27,10 +27,12 @@ from swt_cirq.variational.generators import alternating_steps, commutator_steps,
 from swt_cirq.variational.iteration import Iteration
 from swt_cirq.variational.options import Options
 from swt_cirq.variational.search import Search, ansatz_at
+from swt_cirq.variational.vqe import prepare_by_vqe
 
 Show = Callable[[dict[str, Any]], None]
 # By default a run has stalled if this share of the residual at θ = 0 is left.
 _STALLED = 1e-5
+_STARTS = {"adaptive": "simulated", "alternating": "simulated"}
 
 
 def solve_variational(
@@ -46,6 +48,7 @@ def solve_variational(
     max_iterations: int | None = None,
     seed: int | None = None,
     checkpoint: PathLike | None = None,
+    preparation: str = "exact",
     tolerance: float | None = None,
     max_two_qubit_gates: int = 20_000,
     layers: int | None = None,
@@ -76,6 +79,7 @@ def solve_variational(
         initial: The starting angles, by default 0.
         seed: Fixes every random choice of a simulated run.
         checkpoint: A file to save the run in, and to resume it from.
+        preparation: "vqe" prepares the entangled part of P0 as `prepare_by_vqe` does.
         tolerance: The wanted norm of the residual HX - X(X†HX), in the units of H.
         max_two_qubit_gates: The most that "adaptive" and "auto" may use in U.
         layers: Of "commutator", by default 1, or of "alternating", by default 2.
@@ -88,8 +92,7 @@ def solve_variational(
         max_memory_gib, progress: As in `solve_exact`.
     """
     given = dict(locals())
-    system = system_of(problem)
-    options = Options.checked(system, given)
+    options = Options.checked(system_of(problem), given)
     with (
         memory_limit(max_memory_gib),
         single_threaded_blas(),
@@ -100,7 +103,8 @@ def solve_variational(
             bar.set_postfix_str(f"cost {entry['cost']:.6g}", refresh=False)
             bar.update()
 
-        store = Checkpoint(checkpoint, system, options.settings())
+        store = Checkpoint(checkpoint, system_of(problem), options.settings())
+        system = _prepared(problem, options)
         run = _on_vectors if options.is_direct else _by_values
         return run(system, options, store, show)
 
@@ -115,11 +119,11 @@ def plan_variational(problem: Problem, **arguments: Any) -> dict[str, Any]:
     defaults = {n: p.default for n, p in inspect.signature(solve_variational).parameters.items()}
     for name in arguments.keys() - defaults.keys():
         raise unknown_name("argument", name, defaults)
-    system = system_of(problem)
-    options = Options.checked(system, defaults | arguments)
+    options = Options.checked(system_of(problem), defaults | arguments)
     if options.backend is None:
         raise SWTError("A plan counts what goes to a backend. Give one, such as backend='cirq'.")
     with memory_limit(arguments.get("max_memory_gib")), single_threaded_blas():
+        system = _prepared(problem, options)
         iteration = _iteration(system, options, Checkpoint(None, system, {}), lambda entry: None)
         runner, batches = iteration.runner, iteration.planned_batches()
         assert runner is not None
@@ -133,6 +137,10 @@ def plan_variational(problem: Problem, **arguments: Any) -> dict[str, Any]:
         "jobs": sum(found["jobs"] * count for found, count in described),
         "two_qubit_gates": max(found["two_qubit_gates"] for found, _ in described),
     }
+
+
+def _prepared(problem: Problem, options: Options) -> System:
+    return system_of(prepare_by_vqe(problem) if options.preparation == "vqe" else problem)
 
 
 def _on_vectors(system: System, options: Options, store: Checkpoint, show: Show) -> EffectiveHamiltonian:
@@ -181,6 +189,7 @@ def _by_values(system: System, options: Options, store: Checkpoint, show: Show) 
         "cost_kind": options.kind.name,
         "optimizer": options.optimizer_name,
         "iterations": len(history),
+        "start": "given" if options.initial is not None else _STARTS.get(name, "zero"),
         "seed": store.state["seed"],
     }
     if reading is None or iteration.runner is None:
@@ -200,10 +209,12 @@ def _by_values(system: System, options: Options, store: Checkpoint, show: Show) 
         )
     if reading.leakage is not None and reading.leakage_error is not None:
         notes |= {"cost": abs(reading.leakage), "cost_error": reading.leakage_error}
-        if history and abs(reading.leakage) > max(0.25 * history[0]["cost"], 4 * reading.leakage_error):
+        idle = simulated_verdict(system, ansatz_of([]), np.zeros(0))
+        start = idle.leakage if idle else history[0]["cost"] if history else np.inf
+        if start and abs(reading.leakage) > max(0.25 * start, 4 * reading.leakage_error):
             doubts.append(
-                f"The measured leakage stalled at {abs(reading.leakage):.3g}, from "
-                f"{history[0]['cost']:.3g}: noise or the ansatz keeps U†B from an invariant subspace. "
+                f"The measured leakage stalled at {abs(reading.leakage):.3g}, against "
+                f"{start:.3g} at θ = 0: noise or the ansatz keeps U†B from an invariant subspace. "
                 "Try mitigation=('readout', 'cdr'), more shots, or another ansatz."
             )
     elif history:
