@@ -74,7 +74,12 @@ def main(slow_peer=True):
     cases = [
         ("20-spin chain", lambda: chain(20), lambda: quspin_chain(20), True),
         ("8-site Hubbard, U = 12t", lambda: hubbard(8, u=12), lambda: quspin_hubbard(8, 12), True),
-        ("10-site Hubbard, U = 16t", lambda: hubbard(10, u=16), lambda: quspin_hubbard(10, 16), False),
+        (
+            "10-site Hubbard, U = 16t",
+            lambda: hubbard(10, u=16),
+            lambda: quspin_hubbard(10, 16),
+            False,
+        ),
     ]
     names = "swt-cirq", "QuSpin", "ratio", "energies differ by", "OpenFermion + eigsh"
     header("Exact solver, seconds", "problem", *names)

@@ -10,7 +10,16 @@ import numpy as np
 
 from swt_cirq.circuits.blocks import Block
 from swt_cirq.circuits.synthesis import count_cnots, rotations_block
-from swt_cirq.linalg.paulis import Array, Pauli, PauliSum, collect, count_y, from_term, label, to_term
+from swt_cirq.linalg.paulis import (
+    Array,
+    Pauli,
+    PauliSum,
+    collect,
+    count_y,
+    from_term,
+    label,
+    to_term,
+)
 from swt_cirq.problem.text import parse_operator
 from swt_cirq.results.effective import EffectiveHamiltonian
 from swt_cirq.support.errors import SWTError, brief, check_integer, check_real
@@ -72,7 +81,7 @@ class Ansatz:
     def circuit(self, theta: Iterable[float], *, inverse: bool = False) -> cirq.Circuit:
         """U(θ) on `cirq.LineQubit`s, or U† if `inverse`, with the exact global phase."""
         n = width_of(self)
-        block = rotations_block(masks_of(self, n), angles_of(self, checked_theta(self, theta)), n)
+        block = inverse_block(self, angles_of(self, checked_theta(self, theta)), n)
         return (block if inverse else block.inverse()).circuit(n)
 
     def __repr__(self) -> str:

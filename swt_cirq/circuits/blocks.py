@@ -54,7 +54,7 @@ class Block:
 
     @cached_property
     def undoing(self) -> "Block":
-        """Each gate inverted in its place, so that each moment undoes the same one of this block."""
+        """Each gate inverted in its place, so that a moment undoes the same one of this block."""
         return self.with_matrices(self.matrices.conj().swapaxes(1, 2))
 
     @cached_property
@@ -71,7 +71,12 @@ class Block:
         """With its exact phase, and an identity on each idle qubit so that none is lost."""
         x, z, a = _exponents(self.matrices).T * np.pi
         cosine, sine = np.cos(x / 2), -1j * np.sin(x / 2)
-        rows = [cosine, sine * np.exp(-1j * a), sine * np.exp(1j * (z + a)), cosine * np.exp(1j * z)]
+        rows = [
+            cosine,
+            sine * np.exp(-1j * a),
+            sine * np.exp(1j * (z + a)),
+            cosine * np.exp(1j * z),
+        ]
         made = np.stack(rows, axis=1) * np.exp(0.5j * x)[:, None]
         phase = self.phase * np.prod((made.conj() * self.matrices.reshape(-1, 4)).sum(axis=1) / 2)
         idle = sorted(set(range(n_qubits)).difference(*self.gates))
@@ -147,6 +152,15 @@ def block_of(circuit: cirq.AbstractCircuit) -> Block:
     return builder.block()
 
 
+def apply_to_columns(
+    operations: Iterable[cirq.Operation], qubits: Sequence[cirq.Qid], columns: Array
+) -> Array:
+    """Cirq's simulation of unitary operations, on all the columns at once."""
+    tensor = columns.astype(complex).reshape((2,) * len(qubits) + (-1,))
+    arguments = cirq.ApplyUnitaryArgs(tensor, np.empty_like(tensor), range(len(qubits)))
+    return np.asarray(cirq.apply_unitaries(operations, qubits, arguments)).reshape(columns.shape)
+
+
 def _is_plain(operation: cirq.Operation) -> bool:
     return len(operation.qubits) < 2 or operation.gate in (cirq.CNOT, cirq.CZ)
 
@@ -164,7 +178,7 @@ def _exponents(matrices: Array) -> Array:
     sine, cosine = matrices[:, 1].T / np.sqrt(determinant)
     x = 2 * np.arctan2(np.abs(sine), np.abs(cosine))
     axis = np.pi / 2 + np.angle(sine) - np.angle(cosine)
-    return np.column_stack([x, 2 * np.angle(cosine), axis]) / np.pi
+    return np.asarray(np.column_stack([x, 2 * np.angle(cosine), axis]) / np.pi)
 
 
 @lru_cache(maxsize=64)
@@ -188,6 +202,6 @@ def _moment(layer: tuple[tuple[float, ...], ...]) -> cirq.Moment:
 def _operation(entry: tuple[float, ...]) -> cirq.Operation:
     qubit = cirq.LineQubit(int(entry[0]))
     if len(entry) == 2:
-        return cirq.CNOT(qubit, cirq.LineQubit(int(entry[1])))
+        return cirq.CNOT.on(qubit, cirq.LineQubit(int(entry[1])))
     x, z, a = entry[1:]
     return cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a).on(qubit)

@@ -34,13 +34,17 @@ class Preparations:
 
     def pair(self, i: int, j: int, phase: complex) -> Block:
         """(φi + phase φj)/√2. With φj = G φi, this is the paper's (I + phase G) φi, normalised."""
-        return self._block(self._superposed(self._parts(i), self._parts(j), phase), self._basis.n_qubits)
+        return self._block(
+            self._superposed(self._parts(i), self._parts(j), phase), self._basis.n_qubits
+        )
 
     def flagged(self, i: int, j: int) -> Block:
         """(φi |0> + φj |1>)/√2 with one more qubit, last, for the Hadamard test."""
         n = self._basis.n_qubits
         zero, one = (Factor((n,), from_states(np.array([bit]))) for bit in (0, 1))
-        return self._block(self._superposed([*self._parts(i), zero], [*self._parts(j), one], 1), n + 1)
+        return self._block(
+            self._superposed([*self._parts(i), zero], [*self._parts(j), one], 1), n + 1
+        )
 
     def _parts(self, index: int) -> list[Factor]:
         parts = []
@@ -57,7 +61,9 @@ class Preparations:
             and np.array_equal(a.columns.matrix.data, b.columns.matrix.data)
             for a, b in zip(first, second, strict=True)
         ]
-        sides = [[f for f, kept in zip(fs, same, strict=True) if not kept] for fs in (first, second)]
+        sides = [
+            [f for f, kept in zip(fs, same, strict=True) if not kept] for fs in (first, second)
+        ]
         qubits = tuple(sorted(qubit for factor in sides[0] for qubit in factor.qubits))
         states, both = side_by_side([tensor_product(side, qubits) for side in sides])
         joint = Columns(states, sparse.csr_array(both @ np.array([[1], [phase]]) / np.sqrt(2)))
@@ -89,7 +95,8 @@ def prepare(builder: Builder, qubits: Sequence[int], states: Array, amplitudes: 
     if len(flips) > MAX_GENERAL_QUBITS:
         raise TooLargeError(
             f"A state of P0 entangles {len(flips)} qubits, and general states are prepared on at "
-            f"most {MAX_GENERAL_QUBITS}. Give an encoder with Subspace.from_circuit or vqe_subspace."
+            f"most {MAX_GENERAL_QUBITS}. Give an encoder with Subspace.from_circuit or "
+            "vqe_subspace."
         )
     index = np.zeros(len(states), dtype=int)
     for flip in flips:
@@ -124,7 +131,9 @@ def prepare_dense(builder: Builder, qubits: Sequence[int], vector: Array) -> Non
             multiplex(builder, qubits[:k], qubits[k], "Z", turns)
 
 
-def multiplex(builder: Builder, controls: Sequence[int], target: int, axis: str, angles: Array) -> None:
+def multiplex(
+    builder: Builder, controls: Sequence[int], target: int, axis: str, angles: Array
+) -> None:
     """Rotate `target` by `angles[c]` where the controls hold c, walking them in a Gray code."""
     count = len(angles)
     shares = walsh_hadamard(angles) / count

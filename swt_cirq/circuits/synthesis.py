@@ -39,7 +39,7 @@ class _Exchange(NamedTuple):
 
 
 def rotations_block(paulis: Sequence[Pauli], angles: Sequence[float], n_qubits: int) -> Block:
-    """exp(-i angle σ / 2) for each string in turn. The gates' places do not depend on the angles."""
+    """exp(-i angle σ / 2) for each string in turn. No gate's place depends on the angles."""
     builder = Builder()
     add_rotations(builder, paulis, angles, n_qubits)
     return builder.block()
@@ -146,7 +146,9 @@ def _burden(ahead: list[Pauli], rung: _Rung) -> float:
 
 def _through(pauli: Pauli, rung: _Rung) -> tuple[Pauli, int]:
     """The string conjugated by a rung, and its sign."""
-    factors = [b for a, b in ((rung.sigma, rung.tau), (rung.tau, rung.sigma)) if not commute(pauli, a)]
+    factors = [
+        b for a, b in ((rung.sigma, rung.tau), (rung.tau, rung.sigma)) if not commute(pauli, a)
+    ]
     power = 2 * (len(factors) == 2)
     for factor in factors:
         pauli, step = multiply(pauli, factor)

@@ -51,7 +51,9 @@ class StateVectors:
         if system.n_qubits > MAX_SECTOR_QUBITS:
             raise TooLargeError(f"State vectors are limited to {MAX_SECTOR_QUBITS} qubits.")
         self.system, self.dimension = system, system.stated_dimension or system.dimension
-        require_memory(64 * self.dimension**2, f"An effective Hamiltonian on {self.dimension} states")
+        require_memory(
+            64 * self.dimension**2, f"An effective Hamiltonian on {self.dimension} states"
+        )
         columns, table = system.columns, flip_table(*generators)
         real = system.h.is_real and columns.is_real and not any(g.is_real for g in generators)
         self.parts = 1 if real else 2
@@ -65,11 +67,15 @@ class StateVectors:
             assert states is not None
             basis = columns.select(indices).on(states).toarray()
             h = sector_matrix(system.h.traceless, states)
-            self.sectors.append(Sector(indices, basis, h, kernels.pairs_of(generators, table, states)))
+            self.sectors.append(
+                Sector(indices, basis, h, kernels.pairs_of(generators, table, states))
+            )
         self.amplitudes = sum(sector.basis.size for sector in self.sectors) * self.parts
         self._panels = self._cut_into_panels()
 
-    def rotated(self, steps: Array, angles: Array, blocks: list[Array] | None = None) -> list[Array]:
+    def rotated(
+        self, steps: Array, angles: Array, blocks: list[Array] | None = None
+    ) -> list[Array]:
         """The steps applied to a block in each sector, by default to B."""
         starts = blocks or [sector.basis for sector in self.sectors]
 
@@ -109,8 +115,12 @@ class StateVectors:
         """dX/dθ as [row, parameter, column] in sector k, for the steps applied to `start`."""
         rows, columns = start.shape
         bundle = kernels.to_panel(start, self.parts, (count + 1) * columns)
-        kernels.carry_tangents(self.sectors[k].pairs, steps, angles, parameters + 1, columns, bundle)
-        return kernels.from_panel(bundle, bundle.shape[2])[:, columns:].reshape(rows, count, columns)
+        kernels.carry_tangents(
+            self.sectors[k].pairs, steps, angles, parameters + 1, columns, bundle
+        )
+        return kernels.from_panel(bundle, bundle.shape[2])[:, columns:].reshape(
+            rows, count, columns
+        )
 
     def directions(self, k: int, x: Array, steps: Array) -> Array:
         """-iG x / 2 for each of the generators, laid out as `tangents`."""
@@ -125,11 +135,15 @@ class StateVectors:
 
     def matrix(self, fits: list[Fit]) -> Array:
         """X†HX, in the ansatz's frame."""
-        return self.assembled([fit.a for fit in fits]) + self.system.h.constant * np.eye(self.dimension)
+        return self.assembled([fit.a for fit in fits]) + self.system.h.constant * np.eye(
+            self.dimension
+        )
 
     def frame(self, xs: list[Array]) -> tuple[Array, float]:
-        """The rotation W inside P0 into the Schrieffer-Wolff frame, and X's least overlap with P0."""
-        found = [direct_rotation(s.basis.conj().T @ x) for s, x in zip(self.sectors, xs, strict=True)]
+        """The rotation W into the Schrieffer-Wolff frame, and X's least overlap with P0."""
+        found = [
+            direct_rotation(s.basis.conj().T @ x) for s, x in zip(self.sectors, xs, strict=True)
+        ]
         return self.assembled([w for w, _ in found]), min(overlap for _, overlap in found)
 
     def _cut_into_panels(self) -> list[tuple[int, slice, int]]:
@@ -137,7 +151,9 @@ class StateVectors:
         for k, sector in enumerate(self.sectors):
             count = -(-len(sector.indices) // max(1, thread_count() // len(self.sectors)))
             width = 2 if count <= 2 else 4 if count <= 4 else 8
-            panels += [(k, slice(c, c + width), width) for c in range(0, len(sector.indices), width)]
+            panels += [
+                (k, slice(c, c + width), width) for c in range(0, len(sector.indices), width)
+            ]
         return panels
 
     def _on_panels(self, work: Callable[[int, slice, int], R], steps: int) -> list[R]:

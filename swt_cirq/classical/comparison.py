@@ -5,6 +5,7 @@ from dataclasses import replace
 import cirq
 import numpy as np
 
+from swt_cirq.circuits.blocks import apply_to_columns
 from swt_cirq.classical.exact import solve_exact, solved_sectors
 from swt_cirq.linalg.eigensolver import DEGENERATE
 from swt_cirq.linalg.paulis import Array
@@ -49,10 +50,7 @@ def _amplitudes(system: System, circuit: cirq.Circuit, vectors: Array) -> Array:
     n = system.n_qubits
     require_memory(64 * len(vectors) << n, "Simulating the circuit for its fidelities")
     starts = system.mapped_basis.columns.on(np.arange(1 << n)) @ vectors
-    tensor = starts.astype(complex).reshape((2,) * n + (-1,))
-    arguments = cirq.ApplyUnitaryArgs(tensor, np.empty_like(tensor), range(n))
-    finals = cirq.apply_unitaries(circuit.all_operations(), cirq.LineQubit.range(n), arguments)
-    finals = np.reshape(finals, (1 << n, -1))
+    finals = apply_to_columns(circuit.all_operations(), cirq.LineQubit.range(n), starts)
     energies, rows = [], []
     for states, _, match, signs in solved_sectors(system, "auto", False):
         mapped = encode_states(states, n) if system.encoded else states

@@ -87,7 +87,9 @@ def _growth(sizes: Array) -> float:
     return float(np.sqrt(late.sum() / early.sum() / (1 - 3 / leading)))
 
 
-def _series(h0: sparse.csr_array, v: sparse.csr_array, basis: sparse.csr_array, count: int) -> Array:
+def _series(
+    h0: sparse.csr_array, v: sparse.csr_array, basis: sparse.csr_array, count: int
+) -> Array:
     """The first `count` terms in one sector. Only P0 is explicit, and the rest an operator."""
     from pymablock import block_diagonalize
     from pymablock.series import BlockSeries, zero

@@ -23,7 +23,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any = float) -> Array:
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
+    return np.asarray(raw[start : start + size].view(dtype).reshape(shape))
 
 
 def apply_recurrence(matrix: sparse.csr_array, block: Array, recurrence: Recurrence) -> Array:
@@ -56,7 +56,7 @@ def apply_recurrence(matrix: sparse.csr_array, block: Array, recurrence: Recurre
             result[:, start : start + used] = recurrence(step, panel)[:, :used]
 
     run_threads(process, shares(len(starts), 1 if by_panel and threaded else len(starts)))
-    return result.view(dtype)
+    return np.asarray(result.view(dtype))
 
 
 def product(matrix: sparse.csr_array, block: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Choosing the eigenstates of H that belong to P0, and the direct rotation that takes them there."""
+"""Choosing the eigenstates of H that belong to P0, and their direct rotation into it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -156,7 +156,7 @@ def _slot(slots: Array, states: Array, n_qubits: int, state: int) -> int:
 
 @kernel
 def _index(states: Array, n_qubits: int, room: int) -> Array:
-    """A table for `_slot` with `room` places: direct where the states are dense enough, else hashed."""
+    """A table for `_slot` with `room` places: direct if the states are dense, else hashed."""
     size = 16
     while size < 3 * room:
         size *= 2

@@ -5,9 +5,10 @@ their OpenMP layer aborts in a forked process, and its idle threads spin against
 """
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar, cast
@@ -24,8 +25,24 @@ def kernel(function: T) -> T:
     return cast(T, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+_alone = ContextVar("alone", default=False)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For work that is itself one of many at once. It also fixes the order of every sum."""
+    token = _alone.set(True)
+    try:
+        with single_threaded_blas():
+            yield
+    finally:
+        _alone.reset(token)
+
+
 def thread_count() -> int:
     """NUMBA_NUM_THREADS or OMP_NUM_THREADS if set, else the cores available."""
+    if _alone.get():
+        return 1
     for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
         if os.environ.get(name, "").isdecimal():
             return max(1, int(os.environ[name]))

@@ -26,7 +26,8 @@ def get_backend(name: str | cirq.NoiseModel, seed: int | None = None) -> cirq.Sa
         return BatchSimulator(name, seed)
     if not isinstance(name, str):
         raise SWTError(
-            f"A backend is a name, a cirq.Sampler or a cirq.NoiseModel, not a {type(name).__name__}."
+            "A backend is a name, a cirq.Sampler or a cirq.NoiseModel, not a "
+            f"{type(name).__name__}."
         )
     prefix, _, argument = name.partition(":")
     registered = _registered()
@@ -42,7 +43,10 @@ def list_backends() -> dict[str, dict[str, Any]]:
     for prefix, entry in _registered().items():
         factory = entry.load()
         about = (factory.__doc__ or "").strip().partition("\n")[0]
-        listing[prefix] = {"about": about, "names": getattr(factory, "names", lambda: [])() or [prefix]}
+        listing[prefix] = {
+            "about": about,
+            "names": getattr(factory, "names", lambda: [])() or [prefix],
+        }
     return listing
 
 

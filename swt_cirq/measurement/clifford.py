@@ -2,10 +2,10 @@
 
 Rounding the angles gives Clifford circuits in which nearly every observable is 0, and the fit is
 then blind. Here the observable is carried backward through the real circuit along a random Pauli
-path, each step as likely as the square of its size. Each one-qubit gate becomes the nearest Clifford gate that
-takes that step. So the training circuit has the real one's gates and meets the noise on a path
-that the real value is made of. Following the string backward is a stabiliser simulation: it gives
-the ideal value, +1 or -1, in time linear in the gates.
+path, each step as likely as the square of its size. Each one-qubit gate becomes the nearest
+Clifford gate that takes that step. So the training circuit has the real one's gates and meets the
+noise on a path that the real value is made of. Following the string backward is a stabiliser
+simulation: it gives the ideal value, +1 or -1, in time linear in the gates.
 """
 
 from collections.abc import Sequence
@@ -55,7 +55,7 @@ class Trainer:
         self._opens[np.unique(qubits, return_index=True)[1]] = np.arange(n_qubits)
 
     def pair(self, string: Pauli, rng: np.random.Generator) -> list[tuple[Block, ...]]:
-        """Two Clifford circuits, in which the string is +1 and -1. They differ in one first gate."""
+        """Two Clifford circuits, in which the string is +1 and -1. They differ in one gate."""
         letters = np.zeros(self._n, dtype=np.int64)
         for qubit, letter in to_term(string, self._n):
             letters[qubit] = _LETTERS.index(letter)
@@ -81,7 +81,7 @@ def _walk(
     letters: Array,
     rng: np.random.Generator,
 ) -> tuple[Array, int]:
-    """The Clifford gate of each place, and the ideal value. `letters` ends as a string of Z."""
+    """Each place's Clifford gate, and the ideal value. `letters` ends as a string of Z."""
     chosen, observable, sign = np.empty(len(opens), np.int64), letters.copy(), 1
     for attempt in range(_ATTEMPTS):
         letters[:], slot, sign, missed = observable, len(opens), 1, False
@@ -94,7 +94,8 @@ def _walk(
             slot -= 1
             before, after = letters[a], 0
             if before and opens[slot] >= 0:
-                # Only a Z has a value on |0>. Paths that the real circuit takes there are preferred.
+                # Only a Z has a value on |0>. Paths that the real circuit takes there are
+                # preferred.
                 after, missed = 2, missed or rng.random() >= odds[slot, before, 2]
                 if missed and attempt < _ATTEMPTS - 1:
                     break

@@ -42,7 +42,7 @@ class _Probe(NamedTuple):
 
 
 class Elements:
-    """Measures H without its constant. `generators` are those of U, or None if it may be anything."""
+    """Measures H without its constant. `generators` are those of U, or None if not known."""
 
     def __init__(
         self, system: System, generators: Sequence[PauliSum] | None, amplitudes: str = "pairs"
@@ -66,7 +66,9 @@ class Elements:
             require_circuits(size**2)
             linked, real = sparse.coo_array(np.ones((size, size))), False
         else:
-            real = self.h.is_real and basis.columns.is_real and not any(g.is_real for g in generators)
+            real = (
+                self.h.is_real and basis.columns.is_real and not any(g.is_real for g in generators)
+            )
             charges = _charges(basis.columns.states, [self.h, *generators])
             member = sparse.csr_array((np.ones(len(charges)), (charges, np.arange(len(charges)))))
             present = member @ abs(basis.columns.matrix)
@@ -76,7 +78,9 @@ class Elements:
         sides = (False,) if real else (False, True)
         return self.diagonal + [Part(i, j, side) for i, j in pairs if i < j for side in sides]
 
-    def experiments(self, middle: Block | cirq.Moment, parts: Sequence[Part], squares: bool) -> list[Experiment]:
+    def experiments(
+        self, middle: Block | cirq.Moment, parts: Sequence[Part], squares: bool
+    ) -> list[Experiment]:
         """With `squares`, diagonal parts are measured for H² too, and H shares its settings."""
         require_circuits(len(parts))
         return [
@@ -85,7 +89,9 @@ class Elements:
             for probe in self._probes(part, squares)
         ]
 
-    def read(self, values: Sequence[Array], parts: Sequence[Part], squares: bool, draws: int) -> Array:
+    def read(
+        self, values: Sequence[Array], parts: Sequence[Part], squares: bool, draws: int
+    ) -> Array:
         """[H or H², 1 + draws, part] from the estimates of `experiments`."""
         sums, estimates = np.zeros((2, 1 + draws, len(parts))), iter(values)
         for k, part in enumerate(parts):
@@ -113,10 +119,16 @@ class Elements:
         operators = [self.h.terms, self._square.terms if squares else {}]
         strings = sorted({*operators[0], *operators[1]} - {IDENTITY})
         settings = settings_for(strings, self.h.n_qubits)
-        table = np.array([[measures(s, string) for string in strings] for s in settings], dtype=bool)
+        table = np.array(
+            [[measures(s, string) for string in strings] for s in settings], dtype=bool
+        )
         values = np.array([[terms.get(string, 0.0) for terms in operators] for string in strings])
         return [
-            (s, [strings[k] for k in np.flatnonzero(row)], (values / table.sum(axis=0)[:, None])[row])
+            (
+                s,
+                [strings[k] for k in np.flatnonzero(row)],
+                (values / table.sum(axis=0)[:, None])[row],
+            )
             for s, row in zip(settings, table, strict=True)
         ]
 
@@ -129,7 +141,13 @@ class Elements:
             # X or Y of the extra qubit, times H, has the wanted part as its mean.
             head, z = self.preparations.flagged(i, j), int(imaginary)
             return [
-                _Probe(head, (2 * s[0] + 1, 2 * s[1] + z), [(2 * a + 1, 2 * b + z) for a, b in ps], w, n + 1)
+                _Probe(
+                    head,
+                    (2 * s[0] + 1, 2 * s[1] + z),
+                    [(2 * a + 1, 2 * b + z) for a, b in ps],
+                    w,
+                    n + 1,
+                )
                 for s, ps, w in self._settings(False)
             ]
         heads = {sign: self.preparations.pair(i, j, sign * (-1j) ** imaginary) for sign in (1, -1)}

@@ -17,8 +17,8 @@ class Experiment:
     """Blocks in time order, then each qubit measured along its letter of `setting`.
 
     A moment among the blocks is run as it is, and is out of reach of mitigation. With `strings`
-    None, the one observable is the projector on all zeros. A shot counts as 0 unless it has zeros on
-    the last `heralds` qubits.
+    None, the one observable is the projector on all zeros. A shot counts as 0 unless it has zeros
+    on the last `heralds` qubits.
     """
 
     blocks: tuple[Block | cirq.Moment, ...]
@@ -28,7 +28,7 @@ class Experiment:
     heralds: int = 0
 
     def circuit(self, scale: int = 1) -> cirq.Circuit:
-        """With each gate G of the blocks as G (G† G)^k, so that its noise is `scale` times as much."""
+        """With each gate G as G (G† G)^k, so that its noise is `scale` times as much."""
         moments: list[cirq.Moment] = []
         for block in self.blocks:
             moments += _folded(block, scale) if isinstance(block, Block) else [block]

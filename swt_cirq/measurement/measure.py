@@ -75,7 +75,9 @@ def measure(
         require_budget(batch.size * runner.shots, shot_budget, "This measurement")
         verdict = simulated_verdict(system, ansatz, angles)
         if rotate and verdict is None:
-            raise SWTError("This circuit is too large to simulate for its frame. Use frame='ansatz'.")
+            raise SWTError(
+                "This circuit is too large to simulate for its frame. Use frame='ansatz'."
+            )
         spin = total_spin(system, ansatz) if "symmetry" in methods.methods else None
         with runner.recording():
             reading = take_reading(elements, batch, runner, leakage).averaged_over(spin)
@@ -91,7 +93,9 @@ def elements_of(system: System, ansatz: Ansatz, amplitudes: str) -> Elements:
 
 def require_no_shots(shots: int | None, mitigation: Mitigation, budget: int | None) -> None:
     if shots is not None or mitigation.methods or budget is not None:
-        raise SWTError('Shots and mitigation need a backend. Add backend="cirq", or leave them out.')
+        raise SWTError(
+            'Shots and mitigation need a backend. Add backend="cirq", or leave them out.'
+        )
 
 
 def require_budget(needed: int, budget: int | None, what: str) -> None:

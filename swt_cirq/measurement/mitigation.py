@@ -32,9 +32,13 @@ class Mitigation:
 
     @staticmethod
     def checked(methods: Any, cdr_pairs: Any, zne_scales: Any) -> "Mitigation":
-        names = methods.split(",") if isinstance(methods, str) else () if methods is None else methods
+        names = (
+            methods.split(",") if isinstance(methods, str) else () if methods is None else methods
+        )
         if not isinstance(names, Iterable) or not isinstance(zne_scales, Iterable):
-            raise SWTError(f"mitigation and zne_scales are lists, not {brief((methods, zne_scales))}.")
+            raise SWTError(
+                f"mitigation and zne_scales are lists, not {brief((methods, zne_scales))}."
+            )
         chosen = {check_choice("mitigation", name, METHODS) for name in names if name != ""}
         scales = sorted({check_integer("A noise scale", scale, 1, 99) for scale in zne_scales})
         if len(scales) < 2 or scales[0] != 1 or not all(scale % 2 for scale in scales):
@@ -61,7 +65,8 @@ class Batch:
         self._experiments, self._mitigation, self._rng = experiments, mitigation, rng
         width = max((experiment.n_qubits for experiment in experiments), default=0)
         self._calibration = calibration(width) if width and "readout" in mitigation.methods else []
-        # A fit belongs to one string and one shape of circuit, and serves all experiments with those.
+        # A fit belongs to one string and one shape of circuit, and serves all experiments with
+        # those.
         self._users: dict[object, list[tuple[int, int]]] = {}
         if "cdr" in mitigation.methods:
             shapes: dict[object, int] = {}
@@ -125,7 +130,9 @@ class Batch:
     def _regress(self, values: list[Array], training: list[Array], doubts: list[str]) -> None:
         if not training:
             return
-        measured = np.hstack(training).reshape(len(training[0]), len(self._users), -1, 2).mean(axis=2)
+        measured = (
+            np.hstack(training).reshape(len(training[0]), len(self._users), -1, 2).mean(axis=2)
+        )
         response = Response.between(measured[..., 0], measured[..., 1])
         if response.degenerate().any():
             doubts.append(
@@ -148,8 +155,9 @@ class Batch:
             size = first[0, strong] @ first[0, strong]
             if strong.any() and kept[0] < max(SIGNIFICANT * kept[1:].std(), 0.05 * size):
                 doubts.append(
-                    f"The zero-noise extrapolation is degenerate: at noise scale {scales[-1]} next to "
-                    "no signal is left, so most of the bias stays. Use fewer zne_scales, or 'cdr'."
+                    f"The zero-noise extrapolation is degenerate: at noise scale {scales[-1]} next "
+                    "to no signal is left, so most of the bias stays. Use fewer zne_scales, or "
+                    "'cdr'."
                 )
         return [np.tensordot(weights, parts, axes=1) for parts in zip(*by_scale, strict=True)]
 
@@ -157,6 +165,6 @@ class Batch:
 def require_circuits(count: int) -> None:
     if count > MAX_CIRCUITS:
         raise SWTError(
-            f"One batch would have {count} circuits or more, past the limit of {MAX_CIRCUITS}. Take "
-            "a smaller subspace."
+            f"One batch would have {count} circuits or more, past the limit of {MAX_CIRCUITS}. "
+            "Take a smaller subspace."
         )

@@ -32,7 +32,9 @@ class GateNoise(cirq.NoiseModel):
         if not qubits or cirq.VirtualTag() in operation.tags:
             return operation
         by_size = self.depolarize1 if len(qubits) == 1 else self.depolarize2
-        joint = [cirq.depolarize(p, len(qubits)).on(*qubits) for p in (self.depolarize, by_size) if p]
+        joint = [
+            cirq.depolarize(p, len(qubits)).on(*qubits) for p in (self.depolarize, by_size) if p
+        ]
         single = (cirq.amplitude_damp, self.damping), (cirq.phase_damp, self.dephasing)
         return [operation, joint, [channel(p).on_each(qubits) for channel, p in single if p]]
 

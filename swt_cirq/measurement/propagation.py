@@ -6,6 +6,7 @@ from typing import NamedTuple
 import cirq
 import numpy as np
 
+from swt_cirq.circuits.blocks import apply_to_columns
 from swt_cirq.linalg.paulis import Array
 from swt_cirq.support.limits import require_memory
 
@@ -70,9 +71,7 @@ class Propagator:
 
     def _apply(self, layer: Layer, states: Array) -> Array:
         if not self._mixed:
-            axes = range(len(self._qubits))
-            arguments = cirq.ApplyUnitaryArgs(states, np.empty_like(states), axes)
-            return np.asarray(cirq.apply_unitaries(layer.operations, self._qubits, arguments))
+            return apply_to_columns(layer.operations, self._qubits, states)
         for places, matrix in self._maps_of(layer):
             order = places + [axis for axis in range(states.ndim) if axis not in places]
             moved = states.transpose(order)
@@ -104,11 +103,13 @@ class Propagator:
             require_memory(48 << 4 * k, f"A noisy operation on {k} qubits")
             kraus = np.array(cirq.kraus(operation))
             tensor = np.einsum("nab,ncd->acbd", kraus, kraus.conj()).reshape((2,) * 4 * k)
-            order = [side + q + k * half for side in (0, 2 * k) for q in range(k) for half in (0, 1)]
+            order = [
+                side + q + k * half for side in (0, 2 * k) for q in range(k) for half in (0, 1)
+            ]
             self._channels[key] = tensor.transpose(order).reshape(4**k, 4**k)
         return self._channels[key]
 
     def _diagonal(self, states: Array) -> Array:
         if self._mixed:
-            return np.maximum(states[(slice(None, None, 3),) * len(self._qubits)].real, 0)
+            return np.asarray(states[(slice(None, None, 3),) * len(self._qubits)].real.clip(0))
         return np.asarray(states.real**2 + states.imag**2)

@@ -33,9 +33,10 @@ class Reading:
         return replace(self, matrix=matrix, samples=samples)
 
     def in_frame(self, rotation: Array) -> tuple[Array, Array, dict[str, Any]]:
-        """The matrix and the samples after a rotation inside P0, and the raw values' diagnostics."""
+        """The matrix and the samples after a rotation inside P0, and the raw values."""
         matrix, samples, raw = (
-            hermitian(rotation @ m @ rotation.conj().T) for m in (self.matrix, self.samples, self.raw)
+            hermitian(rotation @ m @ rotation.conj().T)
+            for m in (self.matrix, self.samples, self.raw)
         )
         return matrix, samples, {"raw_matrix": raw, "raw_energies": np.linalg.eigvalsh(raw)}
 

@@ -29,7 +29,9 @@ class Response(NamedTuple):
         return Response((plus - minus) / 2, (plus + minus) / 2)
 
     def degenerate(self) -> Array:
-        return np.asarray(self.slope[0] <= np.maximum(SIGNIFICANT * self.slope[1:].std(axis=0), 1e-3))
+        return np.asarray(
+            self.slope[0] <= np.maximum(SIGNIFICANT * self.slope[1:].std(axis=0), 1e-3)
+        )
 
     def where_sound(self) -> "Response":
         """No correction where the fit is degenerate."""
@@ -74,5 +76,7 @@ def expectations(
     if readout is not None:
         # The calibration's own error, to first order. A projector only feeds a cost, and has none.
         without = supports * ((shares[:, None] / spins).T @ table)
-        values -= (offset - offset[0]) / slope[0] @ without + (slope / slope[0] - 1) @ supports * mean
+        values -= (offset - offset[0]) / slope[0] @ without + (
+            slope / slope[0] - 1
+        ) @ supports * mean
     return values

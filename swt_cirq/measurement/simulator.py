@@ -49,9 +49,13 @@ class BatchSimulator(cirq.Sampler):
         ]
         rng = self._rng
         if self._journal is not None:
-            rng = np.random.default_rng([self._journal["noise_seed"], self._journal.get("batch", 0)])
+            rng = np.random.default_rng(
+                [self._journal["noise_seed"], self._journal.get("batch", 0)]
+            )
         outcomes = self.distributions([circuit for circuit, _ in jobs])
-        records = (self._sample(*job, found, rng) for job, found in zip(jobs, outcomes, strict=True))
+        records = (
+            self._sample(*job, found, rng) for job, found in zip(jobs, outcomes, strict=True)
+        )
         return [[cirq.ResultDict(params=r, records=next(records)) for r in rs] for rs in resolvers]
 
     @contextmanager

@@ -63,7 +63,7 @@ def judge(vectors: StateVectors, fits: list[Fit]) -> Verdict:
 
 
 def _passes_over_lower_states(vectors: StateVectors, fits: list[Fit]) -> bool:
-    """Whether what a state of a lowest P0 has outside X is much, and lower in energy than inside."""
+    """Whether a state of a lowest P0 has much outside X, and at lower energy than inside."""
     if vectors.system.band.below != -math.inf:
         return False
     for sector, fit in zip(vectors.sectors, fits, strict=True):

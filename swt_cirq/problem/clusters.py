@@ -73,8 +73,8 @@ class Spectrum:
         known: dict[int, Array] = {}
         for states, ones, mirrored in _spaces(operator, search):
             for energies, converged, columns in _solve(operator, states, search, known, ones):
-                copies = [columns, partial(_flipped, columns, operator.n_qubits)][: 1 + mirrored]
-                for copy in copies:
+                twin: Callable[[Array], Columns] = partial(_flipped, columns, operator.n_qubits)
+                for copy in [columns, twin][: 1 + mirrored]:
                     self._pieces.append(copy)
                     found.append((energies, ones))
                     known[ones] = np.sort(np.append(known.get(ones, []), energies[:converged]))

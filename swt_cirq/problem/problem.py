@@ -1,6 +1,7 @@
 """`Problem`: H = H0 + V and a subspace of H0."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import openfermion as of
@@ -106,6 +107,14 @@ def system_of(problem: Problem) -> System:
     if not isinstance(problem, Problem):
         raise SWTError(f"Expected a Problem, such as Problem(h0, v), not {brief(problem)}.")
     return problem._system
+
+
+def with_subspace(problem: Problem, subspace: Subspace) -> Problem:
+    """The same operators on another subspace, with fermions still known as such."""
+    size = problem.n_qubits
+    other = Problem(problem.h0, problem.v, subspace, n_qubits=size, mapping=problem.mapping)
+    fermionic = problem._system.fermionic or other._system.fermionic
+    return with_system(other, replace(other._system, fermionic=fermionic))
 
 
 def with_system(problem: Problem, system: System) -> Problem:

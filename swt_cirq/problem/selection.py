@@ -60,7 +60,7 @@ def select_by_energy(h0: PauliSum, rule: EnergyRule, fermionic: bool) -> tuple[P
     final = tables[-1].ones == (rule.particles or 0)
     energies, sizes = tables[-1].energies[final], tables[-1].sizes[final]
     if window is None:
-        first, last = 0, _levels_in_lowest(rule.count, energies + shift, sizes)
+        first, last = 0, _levels_in_lowest(rule.lowest, energies + shift, sizes)
     else:
         first = int(np.searchsorted(energies, window[0] - tolerance))
         last = int(np.searchsorted(energies, window[1] + tolerance, side="right"))
@@ -93,9 +93,11 @@ def _spectra(
         size = operator.n_qubits
         if rule.particles is not None:
             ones = range(max(0, rule.particles - n_qubits + size), min(size, rule.particles) + 1)
-        search = Search(ones, rule.count or 1)
+        search = Search(ones, rule.lowest or 1)
         if size > SMALL and window is not None:
-            rest = sum(c.operator.norm for k, c in enumerate(clusters) if k not in {index, *spectra})
+            rest = sum(
+                c.operator.norm for k, c in enumerate(clusters) if k not in {index, *spectra}
+            )
             least = sum(s.energies.min() for k, s in spectra.items() if _whole(clusters[k]))
             most = sum(s.energies.max() for k, s in spectra.items() if _whole(clusters[k]))
             rest += sum(clusters[k].operator.norm for k in spectra if not _whole(clusters[k]))
@@ -103,7 +105,7 @@ def _spectra(
             search = Search(ones, None, window[0] - most - margin, window[1] - least + margin)
         elif size > SMALL and ones is None:
             copies = math.prod(int(s.sizes[0]) for s in spectra.values())
-            search = Search(None, -(-(rule.count or 1) // copies))
+            search = Search(None, -(-(rule.lowest or 1) // copies))
         key = size, search, frozenset(operator.terms.items())
         if key not in alike:
             alike[key] = Spectrum(operator, search, tolerance)
@@ -121,7 +123,7 @@ def _add_up(
     """The totals of the first 0, 1, 2, ... clusters."""
     tables = [_Totals(np.zeros(1, int), np.zeros(1), np.ones(1))]
     rest = float(sum(spectrum.energies.min() for spectrum in spectra))
-    keep = 1 if window else (rule.count or 1) + 1
+    keep = 1 if window else (rule.lowest or 1) + 1
     for spectrum in spectra:
         rest -= spectrum.energies.min()
         levels = _Totals(spectrum.ones, spectrum.energies, spectrum.sizes)

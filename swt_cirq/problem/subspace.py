@@ -17,9 +17,9 @@ STATE_TOLERANCE = 1e-6
 
 
 class EnergyRule(NamedTuple):
-    """The lowest level, or else the lowest `count` states, or else those in `window`."""
+    """The lowest level, or else the `lowest` so many states, or else those in `window`."""
 
-    count: int | None
+    lowest: int | None
     window: tuple[float, float] | None
     particles: int | None
 

@@ -68,7 +68,9 @@ class System:
         """M where the subspace says it, with nothing solved."""
         if isinstance(self.choice, GivenEncoder):
             return 1 << len(self.choice.logical)
-        return self.choice.count if isinstance(self.choice, EnergyRule) else self.choice.columns.width
+        return (
+            self.choice.lowest if isinstance(self.choice, EnergyRule) else self.choice.columns.width
+        )
 
     @cached_property
     def h(self) -> PauliSum:
@@ -229,7 +231,12 @@ class System:
             others.append(rest)
         levels, distances = map(np.concatenate, zip(*own, strict=True))
         rest, low, high = np.concatenate(others), levels.min(), levels.max()
-        edges = low, high, rest[rest < low].max(initial=-np.inf), rest[rest > high].min(initial=np.inf)
+        edges = (
+            low,
+            high,
+            rest[rest < low].max(initial=-np.inf),
+            rest[rest > high].min(initial=np.inf),
+        )
         low, high, below, above = (float(edge) + self.h0.constant for edge in edges)
         between = bool(((rest >= edges[0]) & (rest <= edges[1])).any())
         return Band(low, high, below, above, float(distances.min()), between)

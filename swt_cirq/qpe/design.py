@@ -1,7 +1,8 @@
 """From a problem and a precision to thresholds, register sizes and gates. H is never diagonalised.
 
-The thresholds lie in the middle of H0's gaps. Levels of H are taken to stay a margin away from them:
-half the gap less ‖V‖ where that proves it, and else a quarter of the gap, which a run then checks.
+The thresholds lie in the middle of H0's gaps. Levels of H are taken to stay a margin away from
+them: half the gap less ‖V‖ where that proves it, and else a quarter of the gap, which a run then
+checks.
 """
 
 import math
@@ -63,7 +64,11 @@ class Choices:
         check_choice("reference", self.reference, ("auto", "direct", "phase_estimation"))
         if check_integer("trotter_order", self.trotter_order) not in (1, 2, 4):
             raise SWTError(f"trotter_order must be 1, 2 or 4, not {self.trotter_order}.")
-        for name, most in (("energy_bits", MAX_BITS), ("phase_bits", MAX_BITS), ("trotter_steps", None)):
+        for name, most in (
+            ("energy_bits", MAX_BITS),
+            ("phase_bits", MAX_BITS),
+            ("trotter_steps", None),
+        ):
             if getattr(self, name) is not None:
                 self._set(name, check_integer(name, getattr(self, name), 1, most))
         for name in ("precision", "gap", "overlap"):
@@ -106,7 +111,9 @@ class Design:
             "evolution": "trotter" if reflection.order else "exact",
             "trotter_order": reflection.order or None,
             "trotter_steps": reflection.steps if reflection.order else None,
-            "reference": "phase_estimation" if isinstance(reference, EnergyReflection) else "direct",
+            "reference": "phase_estimation"
+            if isinstance(reference, EnergyReflection)
+            else "direct",
         }
 
 
@@ -145,14 +152,17 @@ def design(system: System, choices: Choices, *, counting: bool = False) -> Desig
     phase_bits = choices.phase_bits or _bits(choices.taper, to_cut, chance, precision)
     allowed = precision / 2 * max(1.0, gap / (system.v.norm or gap))
     reflection, *others = (
-        _reflection(system.mapped(h), span, edges, bits, choices, allowed) for h, span, edges, _ in spans
+        _reflection(system.mapped(h), span, edges, bits, choices, allowed)
+        for h, span, edges, _ in spans
     )
     reference = direct or others[0]
     projector = others[0] if others and system.particles is None else direct
     if projector is None and not counting:
         projector = statewise_reflection(system.mapped_basis)
     unitary = SquareRoot(reflection, reference, phase_bits)
-    return Design(unitary, projector or reference, precision, gap, overlap, energy_range, thresholds)
+    return Design(
+        unitary, projector or reference, precision, gap, overlap, energy_range, thresholds
+    )
 
 
 def conserves(system: System) -> bool:
@@ -183,7 +193,7 @@ def _direct(system: System, choices: Choices, band: Band | None) -> Reflection |
 def _overlap(
     system: System, gap: float, band: Band | None, thresholds: tuple[float, float] | None
 ) -> float:
-    """A cautious cosine of the angle between P and P0: twice the angle that two levels would have."""
+    """A cautious cosine of the angle between P and P0: twice the angle of two levels."""
     if band is None or system.n_qubits > _FOUND_QUBITS or system.dimension > _MOST_STATES // 4:
         raise UnknownGapError(
             "The problem is too large to find the overlap of P with P0. Give it, as overlap=: the "
@@ -206,7 +216,9 @@ def _bits(taper: str, distance: float, chance: float, precision: float) -> int:
     for bits in range(2, MAX_BITS + 1):
         if tail(taper, bits, distance) <= chance:
             return bits
-    raise SWTError(f"A precision of {precision:g} takes over {MAX_BITS} bits in a {taper} register.")
+    raise SWTError(
+        f"A precision of {precision:g} takes over {MAX_BITS} bits in a {taper} register."
+    )
 
 
 def _reflection(
@@ -233,7 +245,8 @@ def _interval(name: str, value: Any, open_ended: bool) -> tuple[float, float]:
     edges = list(value) if isinstance(value, Iterable) else []
     if len(edges) == 2:
         low, high = (
-            float(e) if open_ended and e in (-math.inf, math.inf) else check_real(name, e) for e in edges
+            float(e) if open_ended and e in (-math.inf, math.inf) else check_real(name, e)
+            for e in edges
         )
         if low < high:
             return low, high

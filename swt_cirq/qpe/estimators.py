@@ -30,7 +30,7 @@ def on_line(gate: cirq.Gate) -> cirq.Moment:
 
 
 def simulated(moments: list[cirq.Moment], n_qubits: int, starts: Array) -> Array:
-    """The final states [start, system, ancillas] from Cirq's simulator, for the columns `starts`."""
+    """The final states [start, system, ancillas] of the columns `starts`, simulated by Cirq."""
     simulator = cirq.Simulator(dtype=np.complex128, split_untangled_states=False)
     circuit, order = cirq.Circuit.from_moments(*moments), cirq.LineQubit.range(n_qubits)
     finals = np.zeros((starts.shape[1], len(starts), (1 << n_qubits) // len(starts)), complex)
@@ -41,7 +41,9 @@ def simulated(moments: list[cirq.Moment], n_qubits: int, starts: Array) -> Array
     return finals
 
 
-def sampled(experiments: list[Experiment], runner: Runner, draws: int) -> tuple[Estimates, list[Counts]]:
+def sampled(
+    experiments: list[Experiment], runner: Runner, draws: int
+) -> tuple[Estimates, list[Counts]]:
     batch = Batch(experiments, Mitigation(), runner.rng())
     with runner.recording():
         counts = runner.run(batch.circuits())
@@ -97,7 +99,9 @@ def direct_on_sampler(system: System, found: Design, runner: Runner) -> Estimate
     notes = {
         "ancilla_leakage": share(counts, lambda bits: bits[:, system.n_qubits :].any(axis=1)),
         # Only what stands clear of the shot noise is evidence.
-        "residual": np.sqrt(max(0.0, (reading.leakage or 0.0) - 4 * (reading.leakage_error or 0.0))),
+        "residual": np.sqrt(
+            max(0.0, (reading.leakage or 0.0) - 4 * (reading.leakage_error or 0.0))
+        ),
         "postselection_rate": 1.0,
     }
     return Estimate(reading.matrix, reading.samples, notes, [])

@@ -60,7 +60,7 @@ class Evolution(Leaf):
         return 1 + self.n_qubits
 
     @property
-    def tally(self) -> Tally:  # type: ignore[override]
+    def tally(self) -> Tally:
         step = _step_tally(replace(self, calls=1, inverted=False)) if self.order else Tally()
         return Tally(0, 1, self.calls).plus(step, self.calls * self.steps)
 
@@ -68,7 +68,11 @@ class Evolution(Leaf):
         """One step of the formula."""
         control, rotations = 1 << self.n_qubits, zip(*_step(self), strict=True)
         if self.order == 1:
-            pairs = [((x, z | c), -a / 2 if c else a / 2) for (x, z), a in rotations for c in (0, control)]
+            pairs = [
+                ((x, z | c), -a / 2 if c else a / 2)
+                for (x, z), a in rotations
+                for c in (0, control)
+            ]
         else:
             pairs = [((x, z | control), -a) for (x, z), a in rotations]
         add_rotations(writer, [p for p, _ in pairs], [a for _, a in pairs], 1 + self.n_qubits)
@@ -108,7 +112,9 @@ def _matrices(gate: Evolution) -> Array:
     if gate.order:
         forward = np.eye(len(states), dtype=complex)
         for (x, z), angle in zip(*_step(gate), strict=True):
-            image = (POWERS_OF_I[count_y((x, z)) % 4] * signs(states, z)[:, None] * forward)[states ^ x]
+            image = (POWERS_OF_I[count_y((x, z)) % 4] * signs(states, z)[:, None] * forward)[
+                states ^ x
+            ]
             forward = np.cos(angle / 2) * forward - 1j * np.sin(angle / 2) * image
         forward = np.linalg.matrix_power(forward, gate.calls * gate.steps)
     else:
@@ -126,19 +132,26 @@ def spectral_range(operator: PauliSum) -> tuple[float, float]:
             part = group.restricted(qubits_of(mask, operator.n_qubits))
             levels = np.array([-part.norm, part.norm])
             if part.n_qubits <= 4 and len(part.terms) > 1:
-                levels = np.linalg.eigvalsh(sector_matrix(part, np.arange(1 << part.n_qubits)).toarray())
+                levels = np.linalg.eigvalsh(
+                    sector_matrix(part, np.arange(1 << part.n_qubits)).toarray()
+                )
             low, high = low + levels[0], high + levels[-1]
     return float(low), float(high)
 
 
 def trotter_steps_for(operator: PauliSum, unit: float, order: int, allowed: float) -> int:
-    """Steps for one unit of time, such that the formula's Hamiltonian is within about `allowed` of H.
+    """Steps for a unit of time, so that the formula's Hamiltonian is within `allowed` of H.
 
-    A step of length δ is off by δ^order times commutators of order + 1 terms. Those of two terms are
-    summed, and each further one multiplies that by the most that any term fails to commute with.
+    A step of length δ is off by δ^order times commutators of order + 1 terms. Those of two terms
+    are summed, and each further one multiplies that by the most that any term fails to commute
+    with.
     """
     terms = list(operator.traceless.terms.items())
     clashes = [sum(abs(c) for q, c in terms if not commute(p, q)) for p, _ in terms]
     pairs = sum(abs(c) * clash for (_, c), clash in zip(terms, clashes, strict=True))
-    size = {1: 1 / 2, 2: 1 / 12, 4: 1 / 200}[order] * pairs * (2 * max(clashes, default=0)) ** (order - 1)
+    size = (
+        {1: 1 / 2, 2: 1 / 12, 4: 1 / 200}[order]
+        * pairs
+        * (2 * max(clashes, default=0)) ** (order - 1)
+    )
     return max(1, int(np.ceil(unit / (1 if order == 1 else 2) * (size / allowed) ** (1 / order))))

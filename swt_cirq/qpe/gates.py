@@ -33,7 +33,7 @@ class Tally(NamedTuple):
 
 
 class Writer(Builder):
-    """Writes rotations as `cirq.rx`, `ry` and `rz`. All other gates it writes are Clifford gates."""
+    """Writes rotations as `cirq.rx`, `ry` and `rz`. All its other gates are Clifford gates."""
 
     def __init__(self, qubits: Sequence[cirq.Qid]) -> None:
         super().__init__()
@@ -91,7 +91,7 @@ class Gate(cirq.Gate, abc.ABC):
 
     def __pow__(self, power: Any) -> Self:
         if power not in (1, -1):
-            return NotImplemented  # type: ignore[no-any-return]
+            return NotImplemented
         return self if power == 1 else replace(self, inverted=not self.inverted)
 
     def __str__(self) -> str:

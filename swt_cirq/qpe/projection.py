@@ -49,7 +49,10 @@ class Projection:
         self.n_qubits = found.unitary.num_qubits() + 1
         flag, test = cirq.LineQubit(self.n_qubits - 1), replace(found.projector, has_control=True)
         checked = test.on(flag, *cirq.LineQubit.range(test.num_qubits() - 1))
-        self._moments = [on_line(found.unitary), *map(cirq.Moment, (cirq.H(flag), checked, cirq.H(flag)))]
+        self._moments = [
+            on_line(found.unitary),
+            *map(cirq.Moment, (cirq.H(flag), checked, cirq.H(flag))),
+        ]
 
     def on_vectors(self) -> Estimate:
         size = len(self._states)
@@ -72,15 +75,22 @@ class Projection:
         experiments, weights, left = [], [], dict(self._h.terms)
         for setting in inputs:
             own = [(s, left.pop(s)) for s in list(left) if measures(setting, s)]
-            shares = sum(c * (1 + signs(self._states, x | z)) for (x, z), c in own) / 2**n + 0 * self._states
+            shares = (
+                sum(c * (1 + signs(self._states, x | z)) for (x, z), c in own) / 2**n
+                + 0 * self._states
+            )
             turns = [TO_Z[letter].conj().T for _, letter in to_term(setting, n)]
             for state in self._states:
                 flips = (PAULI_MATRICES["IX"[state >> n - 1 - q & 1]] for q in range(n))
                 head = layer_of([turn @ flip for turn, flip in zip(turns, flips, strict=True)])
                 for (x, z), row in zip(outputs, table, strict=True):
-                    taus = [(a << extra, b << extra) for a, b in np.array(self.strings)[row].tolist()]
-                    blocks, moved = (head, *self._moments), (x << extra, z << extra)
-                    experiments.append(Experiment(blocks, moved, taus, self.n_qubits, extra))
+                    taus = [
+                        (a << extra, b << extra) for a, b in np.array(self.strings)[row].tolist()
+                    ]
+                    moved = x << extra, z << extra
+                    experiments.append(
+                        Experiment((head, *self._moments), moved, taus, self.n_qubits, extra)
+                    )
                     weights.append(shares[state] * np.diag(1 / table.sum(axis=0))[row])
         return experiments, weights
 
@@ -110,10 +120,12 @@ class Projection:
             notes["g_errors"] = dict(zip(names, g[1:].std(axis=0, ddof=1), strict=True))
         wanted = [self._inside(tau).ravel() for tau in self._complete]
         own = inside.reshape(len(inside), -1)
-        missing = np.linalg.matrix_rank(np.vstack([own, wanted]), 1e-7) - np.linalg.matrix_rank(own, 1e-7)
+        missing = np.linalg.matrix_rank(np.vstack([own, wanted]), 1e-7) - np.linalg.matrix_rank(
+            own, 1e-7
+        )
         doubts = [
-            f"The given Pauli strings leave {missing} components of H_eff unmeasured, and `matrix` "
-            "takes those as 0. Each g_τ is right. Leave out `paulis` for a complete set."
+            f"The given Pauli strings leave {missing} components of H_eff unmeasured, and "
+            "`matrix` takes those as 0. Each g_τ is right. Leave out `paulis` for a complete set."
         ] * bool(missing)
         return Estimate(matrices[0], matrices[1:] if len(g) > 1 else None, notes, doubts)
 

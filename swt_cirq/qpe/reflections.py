@@ -12,7 +12,14 @@ from typing import Any
 import cirq
 import numpy as np
 
-from swt_cirq.circuits.blocks import HADAMARD, PAULI_MATRICES, Block, Builder, block_of
+from swt_cirq.circuits.blocks import (
+    HADAMARD,
+    PAULI_MATRICES,
+    Block,
+    Builder,
+    apply_to_columns,
+    block_of,
+)
 from swt_cirq.circuits.preparation import Preparations, prepare
 from swt_cirq.linalg.paulis import Array, echelon_basis, qubits_of
 from swt_cirq.problem.basis import Basis, EncodedBasis
@@ -60,7 +67,9 @@ class EnergyReflection(Composite):
         estimate = [once(Taper(self.bits, self.taper), register)] * (not self.is_tapered)
         for power, qubit in enumerate(reversed(register)):
             shared = self.strings, self.n_qubits, self.floor, self.unit
-            estimate.append(once(Evolution(*shared, 2**power, self.order, self.steps), [qubit, *system]))
+            estimate.append(
+                once(Evolution(*shared, 2**power, self.order, self.steps), [qubit, *system])
+            )
         estimate.append(once(Fourier(self.bits), register))
         flip = WindowFlip(self.bits, self.first, self.last, self.has_control)
         return [*estimate, once(flip, [*control, *reversed(register)]), *undone(estimate)]
@@ -118,9 +127,7 @@ class DirectReflection(Leaf):
 
     def _by_gates(self, states: Array) -> Array:
         qubits = cirq.LineQubit.range(self._num_qubits_())
-        tensor = states.reshape((2,) * len(qubits) + (-1,)).copy()
-        arguments = cirq.ApplyUnitaryArgs(tensor, np.empty_like(tensor), range(len(qubits)))
-        return np.reshape(cirq.apply_unitaries(self._written(qubits)[0], qubits, arguments), states.shape)
+        return apply_to_columns(self._written(qubits)[0], qubits, states)
 
 
 Reflection = EnergyReflection | DirectReflection
@@ -142,7 +149,11 @@ class SquareRoot(Composite):
         return self.reflection.num_qubits() + self.bits
 
     def stretches(self) -> list[Stretch]:
-        n, start, taper = self.reflection.n_qubits, self.reflection.num_qubits(), self.reflection.taper
+        n, start, taper = (
+            self.reflection.n_qubits,
+            self.reflection.num_qubits(),
+            self.reflection.taper,
+        )
         energy, phase = range(n, start), range(start, start + self.bits)
         both = [_inner(reflection) for reflection in (self.reflection, self.reference)]
         estimate: list[Stretch] = [
@@ -195,7 +206,9 @@ def simple_reflection(basis: Basis) -> DirectReflection | None:
 def statewise_reflection(basis: Basis) -> DirectReflection:
     """With an encoder for each state of P0."""
     blocks = map(Preparations(basis).state, range(basis.dimension))
-    return DirectReflection(tuple(_encoder(b, range(basis.n_qubits)) for b in blocks), basis.n_qubits)
+    return DirectReflection(
+        tuple(_encoder(b, range(basis.n_qubits)) for b in blocks), basis.n_qubits
+    )
 
 
 def _encoder(block: Block, zeros: Sequence[int]) -> Encoder:

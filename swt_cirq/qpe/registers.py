@@ -22,7 +22,9 @@ def taper_amplitudes(kind: str, bits: int) -> Array:
     if kind == "kaiser":
         values = np.kaiser(size, min(14, size / 4))
     else:
-        values = np.sin(np.pi * np.arange(1, size + 1) / (size + 1)) if kind == "sine" else np.ones(size)
+        values = (
+            np.sin(np.pi * np.arange(1, size + 1) / (size + 1)) if kind == "sine" else np.ones(size)
+        )
     return np.asarray(values / np.linalg.norm(values))
 
 
@@ -32,7 +34,9 @@ def tail(kind: str, bits: int, distance: float) -> float:
     reach = min(bins, 256) if bits > _LARGEST_BITS else bins
     if bins <= 0:
         return 1.0
-    return float(tails[min(int(8 * reach), len(tails) - 1)] * (reach / bins) ** (3 if kind == "sine" else 1))
+    return float(
+        tails[min(int(8 * reach), len(tails) - 1)] * (reach / bins) ** (3 if kind == "sine" else 1)
+    )
 
 
 @cache
@@ -97,7 +101,7 @@ class Taper(Leaf):
         return self.bits
 
     @property
-    def tally(self) -> Tally:  # type: ignore[override]
+    def tally(self) -> Tally:
         return Tally() if self.kind == "uniform" else Tally(2**self.bits - 2, 2**self.bits - 1)
 
     def write(self, writer: Writer) -> None:
@@ -153,7 +157,7 @@ class Fourier(Leaf):
 @storable
 @dataclass(frozen=True)
 class WindowFlip(Leaf):
-    """-1 on |k> unless first <= k < last. With a control, which is the first qubit, only if it is 1."""
+    """-1 on |k> unless first <= k < last. A control, if there is one, is the first qubit."""
 
     bits: int
     first: int
@@ -164,7 +168,7 @@ class WindowFlip(Leaf):
         return self.bits + self.has_control
 
     @property
-    def tally(self) -> Tally:  # type: ignore[override]
+    def tally(self) -> Tally:
         return Tally(2 ** self._num_qubits_() - 2, 2 ** self._num_qubits_() - 1)
 
     def write(self, writer: Writer) -> None:

@@ -37,8 +37,13 @@ class QPEResources:
     overlap: float
 
     def __str__(self) -> str:
-        values = {member.name.replace("_", " "): getattr(self, member.name) for member in fields(self)}
-        rows = (f"  {name:<17}{v if isinstance(v, int) and v < 1e6 else f'{v:.3g}'}" for name, v in values.items())
+        values = {
+            member.name.replace("_", " "): getattr(self, member.name) for member in fields(self)
+        }
+        rows = (
+            f"  {name:<17}{v if isinstance(v, int) and v < 1e6 else f'{v:.3g}'}"
+            for name, v in values.items()
+        )
         return "\n".join(["Resources for one application of U", *rows])
 
 

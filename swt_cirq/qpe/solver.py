@@ -55,7 +55,7 @@ def solve_qpe(
     paulis: Iterable[str] | None = None,
     max_memory_gib: float | None = None,
 ) -> EffectiveHamiltonian:
-    """H_eff from a circuit for U = sqrt(R0 R), with each reflection and the root by phase estimation.
+    """H_eff from a circuit for U = sqrt(R0 R), by nested phase estimation.
 
     Whatever is not given follows from `precision` and from H0. docs/qpe.md has the rules.
 
@@ -82,15 +82,23 @@ def solve_qpe(
         if projection is not None:
             estimate = projection.on_sampler(runner) if runner else projection.on_vectors()
         else:
-            estimate = direct_on_sampler(system, found, runner) if runner else direct_on_vectors(system, found)
+            estimate = (
+                direct_on_sampler(system, found, runner)
+                if runner
+                else direct_on_vectors(system, found)
+            )
     notes = found.diagnostics() | {"estimator": estimator} | estimate.diagnostics
     if evolution == "trotter":
         notes["two_qubit_gates"] = found.unitary.tally.two_qubit_gates
     notes |= runner.diagnostics() if runner else {}
     sized = precision is None and (energy_bits or phase_bits)
-    doubts = estimate.doubts + _doubts(system, found, estimate, 0.01 * found.gap if sized else found.precision)
+    doubts = estimate.doubts + _doubts(
+        system, found, estimate, 0.01 * found.gap if sized else found.precision
+    )
     circuit = cirq.FrozenCircuit(on_line(found.unitary**-1))
-    return finish("qpe", estimate.matrix, notes, doubts, _samples=estimate.samples, _circuit=circuit)
+    return finish(
+        "qpe", estimate.matrix, notes, doubts, _samples=estimate.samples, _circuit=circuit
+    )
 
 
 def plan_qpe(problem: Problem, **arguments: Any) -> dict[str, Any]:
@@ -100,7 +108,9 @@ def plan_qpe(problem: Problem, **arguments: Any) -> dict[str, Any]:
     )
     if runner is None:
         raise SWTError("A plan counts what goes to a backend. Give one, such as backend='cirq'.")
-    experiments = projection.experiments()[0] if projection else direct_experiments(system, found)[1]
+    experiments = (
+        projection.experiments()[0] if projection else direct_experiments(system, found)[1]
+    )
     count, described = len(experiments), runner.describe([e.circuit() for e in experiments])
     gates = max(described["two_qubit_gates"], found.unitary.tally.two_qubit_gates)
     totals = {"circuits": count, "shots": count * runner.shots, "jobs": described["jobs"]}
@@ -126,11 +136,15 @@ def _prepared(given: dict[str, Any]) -> tuple[System, Design, Runner | None, Pro
         if isinstance(error, UnknownGapError):
             largest = max(map(abs, system.h0.traceless.terms.values()), default=1.0)
             counted = replace(counted, gap=choices.gap or largest, overlap=choices.overlap or 0.7)
-            cause = f"{system.n_qubits} qubits are too many to simulate with their ancillas. With a "
+            cause = (
+                f"{system.n_qubits} qubits are too many to simulate with their ancillas. With a "
+            )
             cause += "guessed gap and overlap, which qpe_resources takes from you:"
         else:
             cause = f"{error} On a quantum computer:"
-        raise TooLargeError(f"{cause}\n{resources_of(design(system, counted, counting=True))}") from None
+        raise TooLargeError(
+            f"{cause}\n{resources_of(design(system, counted, counting=True))}"
+        ) from None
     return system, found, runner, Projection(system, found, given["paulis"]) if by_paper else None
 
 
@@ -145,17 +159,20 @@ def _require_room(system: System, found: Design, runner: Runner | None, by_paper
         each = each or 8 * unitary.reflection.bits << unitary.bits + 2 * (n + 1)
         if each > _MOST_UNROLLED:
             raise TooLargeError(
-                f"Each circuit would be written out as {each:.3g} two-qubit gates, past the limit of "
-                f"{_MOST_UNROLLED}. Use fewer bits or steps, or the backend 'cirq' without noise."
+                f"Each circuit would be written out as {each:.3g} two-qubit gates, past the limit "
+                f"of {_MOST_UNROLLED}. Use fewer bits or steps, or the backend 'cirq' without "
+                "noise."
             )
         return
     runs = 1 << n if by_paper else system.dimension
     require_memory((48 * runs + 96 << qubits) + (128 * unitary.reflection.bits << 2 * n), what)
-    updates = runs * (4 * unitary.reflection.bits + 16) * (1 + (1 << n) // 64) << qubits + unitary.bits
+    updates = (
+        runs * (4 * unitary.reflection.bits + 16) * (1 + (1 << n) // 64) << qubits + unitary.bits
+    )
     if updates > _UPDATES_PER_BYTE * allowed_bytes():
         raise TooLargeError(
-            f"{what} would take about {updates:.1e} updates of an amplitude, which is hours. Ask for "
-            "less precision, or raise max_memory_gib, which this limit follows."
+            f"{what} would take about {updates:.1e} updates of an amplitude, which is hours. Ask "
+            "for less precision, or raise max_memory_gib, which this limit follows."
         )
 
 
@@ -171,7 +188,8 @@ def _doubts(system: System, found: Design, estimate: Estimate, wanted: float) ->
     if error <= wanted:
         return []
     return [
-        f"H_eff may be off by {error:.1g} or more: the ancillas leak {leakage:.1g}, and the residual "
-        f"is {residual:.1g}. Either the registers are too small, or the thresholds cannot separate "
-        "the subspaces because a level of H lies near or across one. Add bits, or move thresholds=."
+        f"H_eff may be off by {error:.1g} or more: the ancillas leak {leakage:.1g}, and the "
+        f"residual is {residual:.1g}. Either the registers are too small, or the thresholds cannot "
+        "separate the subspaces because a level of H lies near or across one. Add bits, or move "
+        "thresholds=."
     ]

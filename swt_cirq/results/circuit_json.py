@@ -26,8 +26,8 @@ def circuit_from_json(text: str) -> cirq.FrozenCircuit:
     return circuit
 
 
-def _resolve(name: str) -> Any:
+def _resolve(cirq_type: str) -> Any:
     # Cirq would also build SymPy and pandas objects, which a file has no business asking for.
-    if "." in name:
-        return _own_gates.get(name)
-    return next(filter(None, (resolver(name) for resolver in cirq.DEFAULT_RESOLVERS)), None)
+    if "." in cirq_type:
+        return _own_gates.get(cirq_type)
+    return next(filter(None, (resolver(cirq_type) for resolver in cirq.DEFAULT_RESOLVERS)), None)

@@ -165,7 +165,7 @@ def finish(
 
 def hermitian(matrix: Array) -> Array:
     """The Hermitian part of matrices."""
-    return np.asarray(matrix + matrix.conj().swapaxes(-1, -2)) / 2
+    return np.asarray((matrix + matrix.conj().swapaxes(-1, -2)) / 2)
 
 
 @cache

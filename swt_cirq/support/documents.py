@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from swt_cirq.support.errors import SWTError
+from swt_cirq.support.errors import SWTError, check_path
 from swt_cirq.support.files import PathLike, atomic_write
 
 _DTYPES = {"b": "bool", "i": "int64", "u": "int64", "f": "float64", "c": "complex128"}
@@ -77,8 +77,9 @@ def write_document(path: PathLike, kind: str, version: int, content: Mapping[str
 
 def read_document(path: PathLike, kind: str, newest_version: int) -> dict[str, Any]:
     """Read what `write_document` wrote, or say why the file is not that."""
+    name = check_path("The path", path)
     try:
-        document = json.loads(Path(path).read_bytes())
+        document = json.loads(Path(name).read_bytes())
     except OSError as error:
         raise SWTError(f"Cannot read {path}: {error.strerror}.") from error
     except (ValueError, RecursionError) as error:

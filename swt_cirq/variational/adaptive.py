@@ -32,7 +32,12 @@ class Growth:
     """Adds generators in rounds, each followed by a few steps on all the angles."""
 
     def __init__(self, system: System, kind: CostKind, descent: Descent, most_gates: int) -> None:
-        self._system, self._kind, self._descent, self._most_gates = system, kind, descent, most_gates
+        self._system, self._kind, self._descent, self._most_gates = (
+            system,
+            kind,
+            descent,
+            most_gates,
+        )
         self._levels = commutator_levels(system, conserved_mask(system))
         self._depth = 0
         self.limit: str | None = None
@@ -52,11 +57,17 @@ class Growth:
                 chosen = _choose(point, name, count)[0] if deeper else chosen
             grown = self._extended(point, chosen)
             if grown is None or descent.left <= 0:
-                self.limit = "max_iterations" if descent.left <= 0 else "max_two_qubit_gates" * bool(chosen)
+                self.limit = (
+                    "max_iterations" if descent.left <= 0 else "max_two_qubit_gates" * bool(chosen)
+                )
                 break
             before = point.cost(name), point.cost()
             point = descent.minimise(grown, name, 10 if affordable(grown) else 60, flat=0.02)
-            gain = (before[1] - point.cost()) / before[1] if name != lead else before[0] > point.cost(name)
+            gain = (
+                (before[1] - point.cost()) / before[1]
+                if name != lead
+                else before[0] > point.cost(name)
+            )
             slow = slow + 1 if gain < 0.01 else 0
             if slow > 4:
                 break

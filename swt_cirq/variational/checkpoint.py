@@ -5,12 +5,9 @@ from collections.abc import Iterator, MutableMapping
 from pathlib import Path
 from typing import Any
 
-import cirq
-
-from swt_cirq.linalg.paulis import PauliSum
-from swt_cirq.problem.subspace import GivenEncoder, GivenStates
+from swt_cirq.problem.identity import fingerprint_of
 from swt_cirq.problem.system import System
-from swt_cirq.support.documents import encode, fingerprint, read_document, write_document
+from swt_cirq.support.documents import encode, read_document, write_document
 from swt_cirq.support.errors import SWTError, brief, check_path
 from swt_cirq.support.files import PathLike
 
@@ -28,13 +25,15 @@ class Checkpoint:
         self.state: dict[str, Any] = {}
         self._header: dict[str, Any] = {}
         if self._path is not None:
-            self._header = {"problem": _fingerprint(system), "settings": settings}
+            self._header = {"problem": fingerprint_of(system), "settings": settings}
             if self._path.exists():
                 self.state = self._read(self._path)
 
     def save(self) -> None:
         if self._path is not None:
-            write_document(self._path, "checkpoint", FORMAT_VERSION, self._header | {"state": self.state})
+            write_document(
+                self._path, "checkpoint", FORMAT_VERSION, self._header | {"state": self.state}
+            )
             self._saved = time.monotonic()
 
     @property
@@ -78,21 +77,3 @@ class Journal(MutableMapping[str, Any]):
 
     def __len__(self) -> int:
         return len(self._notes)
-
-
-def _fingerprint(system: System) -> str:
-    def listed(operator: PauliSum) -> list[list[str]]:
-        return [[hex(x), hex(z), f"{c:.12e}"] for (x, z), c in sorted(operator.terms.items())]
-
-    choice = system.choice
-    subspace: Any = list(choice)
-    if isinstance(choice, GivenStates):
-        entries = choice.columns.matrix.tocoo()
-        states = [hex(state) for state in choice.columns.states[entries.row]]
-        subspace = [states, entries.col, entries.data.round(10) + 0.0, choice.are_occupations]
-    elif isinstance(choice, GivenEncoder):
-        unitaries = (cirq.unitary(op).round(10) + 0.0 for op in choice.circuit.all_operations())
-        places = ([str(q) for q in op.qubits] for op in choice.circuit.all_operations())
-        subspace = [list(zip(places, unitaries, strict=True)), choice.logical]
-    flags = system.n_qubits, system.fermionic, system.encoded
-    return fingerprint([listed(system.h0), listed(system.v), subspace, flags])

@@ -67,8 +67,10 @@ class Descent:
     def left(self) -> int:
         return self.iterations + 1 - max(1, len(self.history))
 
-    def minimise(self, point: Point, name: str, most: int | None = None, flat: float = 1e-9) -> Point:
-        """Stop after `most` steps, or when a step gains less than `flat` of what is left to gain."""
+    def minimise(
+        self, point: Point, name: str, most: int | None = None, flat: float = 1e-9
+    ) -> Point:
+        """Stop after `most` steps, or when a step gains less than `flat` of what is left."""
         most = self.left if most is None else min(most, self.left)
         if most <= 0 or not len(point.theta) or point.residual <= self.target:
             return point
@@ -85,7 +87,9 @@ class Descent:
         def value_and_gradient(theta: Array) -> tuple[float, Array]:
             nonlocal latest
             latest = point.at(theta)
-            return latest.cost(name), point.landscape.gradient(name, point.program, theta, latest.fits)
+            return latest.cost(name), point.landscape.gradient(
+                name, point.program, theta, latest.fits
+            )
 
         def finished(theta: Array) -> bool:
             nonlocal best
@@ -115,9 +119,11 @@ def tangents(point: Point) -> list[Array]:
 
 
 def responses(point: Point, changes: list[Array]) -> tuple[Array, Array]:
-    """For each change of X, as a row of real numbers: its part outside X, and the residual's change."""
+    """For each change of X, as real rows: its part outside X, and the residual's change."""
     outside, residual = [], []
-    for sector, fit, change in zip(point.landscape.vectors.sectors, point.fits, changes, strict=True):
+    for sector, fit, change in zip(
+        point.landscape.vectors.sectors, point.fits, changes, strict=True
+    ):
         flat = change.reshape(len(change), -1)
         flat = flat - fit.x @ (fit.x.conj().T @ flat)
         image = product(sector.h, flat) - (flat.reshape(-1, len(fit.a)) @ fit.a).reshape(flat.shape)
@@ -133,7 +139,9 @@ def residual_row(point: Point) -> Array:
 
 
 def _rows(blocks: list[Array]) -> Array:
-    rows = np.hstack([b.swapaxes(0, 1).reshape(b.shape[1], b.shape[0] * b.shape[2]) for b in blocks])
+    rows = np.hstack(
+        [b.swapaxes(0, 1).reshape(b.shape[1], b.shape[0] * b.shape[2]) for b in blocks]
+    )
     return np.ascontiguousarray(rows).view(float)
 
 

@@ -44,7 +44,9 @@ class CostKind:
         return CostKind(
             check_choice("cost", name, KINDS),
             1 / (system.h.norm or 1.0) if time is None else check_real("time", time, positive=True),
-            None if trotter_steps is None else check_integer("trotter_steps", trotter_steps, 1, 10**4),
+            None
+            if trotter_steps is None
+            else check_integer("trotter_steps", trotter_steps, 1, 10**4),
             None if term_samples is None else check_integer("term_samples", term_samples, 1),
         )
 
@@ -60,7 +62,9 @@ class Landscape:
         self.dimension = self.vectors.dimension
 
     @staticmethod
-    def of(system: System, steps: Sequence[Step], count: int, kind: CostKind) -> tuple["Landscape", Program]:
+    def of(
+        system: System, steps: Sequence[Step], count: int, kind: CostKind
+    ) -> tuple["Landscape", Program]:
         generators, program = compile_steps(steps, count)
         return Landscape(system, generators, kind), program
 
@@ -85,7 +89,9 @@ class Landscape:
             return [fit.residual for fit in fits]
         if name == "leakage":
             pairs = zip(self.vectors.sectors, fits, strict=True)
-            return [(product(s.h, f.residual) - f.residual @ f.a) / self.dimension for s, f in pairs]
+            return [
+                (product(s.h, f.residual) - f.residual @ f.a) / self.dimension for s, f in pairs
+            ]
         xs = [fit.x for fit in fits]
         adjoints = []
         for x, ahead, back in zip(xs, self._evolved(xs, 1), self._evolved(xs, -1), strict=True):
@@ -101,12 +107,13 @@ class Landscape:
     def terms(self, name: str, fits: list[Fit]) -> Array:
         """The (i, j) terms that add up to the cost."""
         if name == "evolution":
-            return -(np.abs(self.vectors.assembled(self._amplitudes(fits))) ** 2) / self.dimension
+            amplitudes = self.vectors.assembled(self._amplitudes(fits))
+            return np.asarray(-(np.abs(amplitudes) ** 2) / self.dimension)
         if name == "trace":
             return self.vectors.matrix(fits).diagonal().real
         squares = [np.diag((np.abs(f.residual + f.x @ f.a) ** 2).sum(axis=0)) for f in fits]
         blocks = [square - np.abs(fit.a) ** 2 for square, fit in zip(squares, fits, strict=True)]
-        return self.vectors.assembled(blocks).real / self.dimension
+        return np.asarray(self.vectors.assembled(blocks).real / self.dimension)
 
     def energies(self, fits: list[Fit]) -> Array:
         levels = np.concatenate([np.linalg.eigvalsh(fit.a) for fit in fits])

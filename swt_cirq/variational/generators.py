@@ -88,7 +88,11 @@ def _place(part: PauliSum) -> tuple[int, int]:
 def alternating_steps(system: System, layers: int) -> list[Step]:
     """Layers of exp(-iαV) then exp(-iβH0), each as one Trotter step with its largest weight 1."""
     halves = [
-        [piece for group in commuting_groups(normalised(operator)) for piece in split_by_flip(group)]
+        [
+            piece
+            for group in commuting_groups(normalised(operator))
+            for piece in split_by_flip(group)
+        ]
         for operator in (system.v.traceless, system.h0.traceless)
     ]
     return [(piece, k) for k, half in enumerate(halves * layers) for piece in half]
@@ -101,10 +105,14 @@ def symmetry_classes(system: System, generators: Sequence[PauliSum]) -> list[int
     so it keeps the colours that refinement gives that graph. This holds under any mapping.
     """
     parts = [system.h0.traceless, system.v.traceless, *generators]
-    nodes = [(min(k, 2), p, value) for k, part in enumerate(parts) for p, value in part.terms.items()]
+    nodes = [
+        (min(k, 2), p, value) for k, part in enumerate(parts) for p, value in part.terms.items()
+    ]
     if len(nodes) > _MOST_COLOURED_TERMS:
         return list(range(len(generators)))
-    neighbours = [[k for k, (_, b, _) in enumerate(nodes) if not commute(a, b)] for _, a, _ in nodes]
+    neighbours = [
+        [k for k, (_, b, _) in enumerate(nodes) if not commute(a, b)] for _, a, _ in nodes
+    ]
     colours = _numbered([(kind, f"{abs(value):.9e}") for kind, _, value in nodes])
     while True:
         seen = [frozenset(Counter(colours[k] for k in around).items()) for around in neighbours]

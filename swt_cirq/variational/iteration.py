@@ -106,12 +106,14 @@ class Iteration:
     def final_batch(self) -> Batch:
         assert isinstance(self._source, SampledCost)
         assert self.runner is not None
-        middle = inverse_block(self._ansatz, angles_of(self._ansatz, self.theta), self._system.n_qubits)
+        middle = inverse_block(
+            self._ansatz, angles_of(self._ansatz, self.theta), self._system.n_qubits
+        )
         elements, mitigation = self._source.elements, self._options.mitigation
         return reading_batch(elements, middle, mitigation, self.runner, self._reads_leakage)
 
     def final_reading(self) -> Reading:
-        """A fresh measurement at the final angles, since the best iteration was also the luckiest."""
+        """A fresh measurement at the final angles: the best iteration was also the luckiest."""
         assert isinstance(self._source, SampledCost)
         assert self.runner is not None
         state = self._checkpoint.state
@@ -137,7 +139,9 @@ class Iteration:
             )
         kinds = [(1 + 2 * CALIBRATION_PROBES, 1), (2, self.iterations)]
         left = (self._options.shot_budget or 1 << 200) - self._reserve
-        for points, count in (kinds if name == "spsa" else [(1, self.iterations)]) * bool(self.iterations):
+        for points, count in (kinds if name == "spsa" else [(1, self.iterations)]) * bool(
+            self.iterations
+        ):
             batch = self._source.request([self.theta] * points, name == "adam").batch
             affordable = min(count, left // max(1, batch.size * self.runner.shots))
             left = (left - affordable * batch.size * self.runner.shots) * bool(affordable)
@@ -150,7 +154,9 @@ class Iteration:
 
     def _note(self, theta: Array, cost: float) -> None:
         self.theta = np.array(theta)
-        self.history.append({"cost": float(cost), "energies": self._energies, "parameters": self.theta})
+        self.history.append(
+            {"cost": float(cost), "energies": self._energies, "parameters": self.theta}
+        )
         self._watch(self.history[-1])
 
     def _noted_gradient(self, theta: Array) -> tuple[float, Array]:
@@ -183,8 +189,8 @@ class Iteration:
         same = entry["points"].shape == np.shape(points) and entry["gradient"] == gradient
         if not same or not np.allclose(entry["points"], points, rtol=0, atol=1e-7):
             raise SWTError(
-                "The optimiser does not retrace the steps in the checkpoint. One of your own must be "
-                "seeded to be resumed. Start with a new checkpoint."
+                "The optimiser does not retrace the steps in the checkpoint. One of your own must "
+                "be seeded to be resumed. Start with a new checkpoint."
             )
         if isinstance(source, SimulatedCost):
             source.calls = self._calls
@@ -207,7 +213,10 @@ class Iteration:
             runner.skip(entry["circuits"])
             return
         request = source.request(entry["points"], entry["gradient"])
-        if budget and (runner.circuits + request.batch.size) * runner.shots + self._reserve > budget:
+        if (
+            budget
+            and (runner.circuits + request.batch.size) * runner.shots + self._reserve > budget
+        ):
             raise _OutOfShotsError
         entry |= {"outcome": source.evaluate(request)._asdict(), "circuits": request.batch.size}
         self._checkpoint.save()

@@ -43,7 +43,9 @@ def lbfgs(
             raise StopIteration
 
     options = {"maxiter": iterations, "maxfun": 20 * iterations, "ftol": 0, "gtol": 0, "maxcor": 30}
-    optimize.minimize(scaled, 0 * theta, jac=True, method="L-BFGS-B", callback=callback, options=options)
+    optimize.minimize(
+        scaled, 0 * theta, jac=True, method="L-BFGS-B", callback=callback, options=options
+    )
 
 
 class Patience:

@@ -63,7 +63,9 @@ class Options:
             if isinstance(ansatz, str)
             else checked_ansatz(ansatz, system.n_qubits),
             cost,
-            CostKind.checked(system, name, given["time"], given["trotter_steps"], given["term_samples"]),
+            CostKind.checked(
+                system, name, given["time"], given["trotter_steps"], given["term_samples"]
+            ),
             optimizer if callable(optimizer) else check_choice("optimizer", optimizer, OPTIMIZERS),
             given["backend"],
             optional("shots", 2),
@@ -88,8 +90,8 @@ class Options:
             raise SWTError("term_samples goes with optimizer='spsa', which needs no gradient.")
         if options.initial is not None and options.ansatz in ("auto", "adaptive"):
             raise SWTError(
-                f"initial needs an ansatz whose parameters are known beforehand, not {ansatz!r}. To "
-                "go on from a result, give ansatz=Ansatz.from_result(result)."
+                f"initial needs an ansatz whose parameters are known beforehand, not {ansatz!r}. "
+                "To go on from a result, give ansatz=Ansatz.from_result(result)."
             )
         return options
 
@@ -114,7 +116,7 @@ class Options:
         return default if self.max_iterations is None else self.max_iterations
 
     def settings(self) -> dict[str, Any]:
-        """All that a resumed run must share with the first. How long it waits for a job is free."""
+        """All that a resumed run must share with the first. Its timeout is free."""
         plain = {name: value for name, value in vars(self).items() if name != "kind"}
         words = backend_name(self.backend).split(",")
         return plain | {

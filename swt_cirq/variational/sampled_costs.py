@@ -101,7 +101,9 @@ class SampledCost:
                 # The leakage to first order around the first point.
                 pull = 2 * sums[0][0, 0] * [1 if i == j else 2 for i, j, _ in parts]
                 linear = np.array([(s[1, 0].sum() - pull @ s[0, 0]) / m for s in sums])
-                costs = np.array([weight * leakage_terms(s, parts).sum() / m for s in sums[:points]])
+                costs = np.array(
+                    [weight * leakage_terms(s, parts).sum() / m for s in sums[:points]]
+                )
             if name == "leakage" and weight == 1:
                 mean = np.mean([s[0, :1] for s in sums[:points]], axis=0)
                 energies = np.linalg.eigvalsh(self.elements.matrices(mean, parts)[0])
@@ -128,7 +130,9 @@ class SampledCost:
         middle_blocks = there, *self._evolution, back.inverse()
         heads = {k: self.elements.preparations.state(k) for part in parts for k in part[:2]}
         tails = {k: head.inverse() for k, head in heads.items()}
-        return [Experiment((heads[j], *middle_blocks, tails[i]), IDENTITY, None, n) for i, j, _ in parts]
+        return [
+            Experiment((heads[j], *middle_blocks, tails[i]), IDENTITY, None, n) for i, j, _ in parts
+        ]
 
     @cached_property
     def _evolution(self) -> tuple[Block | cirq.Moment, ...]:
@@ -141,7 +145,9 @@ class SampledCost:
             terms = [term for rotation in mapped for term in rotation.terms.items()]
             return (rotations_block([p for p, _ in terms], [a for _, a in terms], n),) * steps
         if n > _MOST_MATRIX_QUBITS:
-            raise SWTError(f"On over {_MOST_MATRIX_QUBITS} qubits, give the evolution trotter_steps.")
+            raise SWTError(
+                f"On over {_MOST_MATRIX_QUBITS} qubits, give the evolution trotter_steps."
+            )
         matrix = sector_matrix(self._system.mapped(h), np.arange(1 << n)).toarray()
         gate = cirq.MatrixGate(linalg.expm(-1j * time * matrix))
         return (cirq.Moment(gate.on(*cirq.LineQubit.range(n))),)

@@ -93,7 +93,9 @@ class Search:
 
     def _descent(self, start: Point, *, watched: bool = True) -> Descent:
         options = self._options
-        descent = Descent(self._kind.name, options.optimizer_name, self.target, options.iterations(3000))
+        descent = Descent(
+            self._kind.name, options.optimizer_name, self.target, options.iterations(3000)
+        )
         if watched:
             descent.watch = self._watch
         descent.note(start)
@@ -129,7 +131,9 @@ class Search:
         if smaller is best:
             return found
         found.descent.note(smaller)
-        return self._found(found.name, found.descent.minimise(smaller, self._kind.name), found.descent)
+        return self._found(
+            found.name, found.descent.minimise(smaller, self._kind.name), found.descent
+        )
 
     def _alternating(self, layers: int, starts: int, quick: bool = False) -> Found:
         """θ = 0 is stationary for this form, so it is tried from several random starts."""

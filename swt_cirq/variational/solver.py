@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from swt_cirq.circuits.ansatz import Ansatz, ansatz_of, checked_theta
+from swt_cirq.circuits.ansatz import Ansatz, ansatz_of
 from swt_cirq.linalg.paulis import Array
 from swt_cirq.linalg.threads import single_threaded_blas
 from swt_cirq.measurement.measure import sampled_result, simulated_result
 from swt_cirq.measurement.runner import fresh_seed
-from swt_cirq.measurement.verdict import SIMULATED_QUBITS, simulated_verdict
+from swt_cirq.measurement.verdict import simulated_verdict
 from swt_cirq.problem.problem import Problem, system_of
 from swt_cirq.problem.system import System
 from swt_cirq.results.effective import EffectiveHamiltonian
@@ -22,17 +22,15 @@ from swt_cirq.support.limits import memory_limit
 from swt_cirq.support.progress import progress_bar
 from swt_cirq.variational.checkpoint import Checkpoint
 from swt_cirq.variational.descent import Point
-from swt_cirq.variational.exact_costs import CostKind
-from swt_cirq.variational.generators import alternating_steps, commutator_steps, symmetry_classes
 from swt_cirq.variational.iteration import Iteration
 from swt_cirq.variational.options import Options
 from swt_cirq.variational.search import Search, ansatz_at
+from swt_cirq.variational.start import starting_point
 from swt_cirq.variational.vqe import prepare_by_vqe
 
 Show = Callable[[dict[str, Any]], None]
 # By default a run has stalled if this share of the residual at θ = 0 is left.
 _STALLED = 1e-5
-_STARTS = {"adaptive": "simulated", "alternating": "simulated"}
 
 
 def solve_variational(
@@ -131,7 +129,9 @@ def plan_variational(problem: Problem, **arguments: Any) -> dict[str, Any]:
     circuits = sum(batch.size * count for batch, count in batches)
     return {
         "backend": runner.name,
-        "iterations": batches[-2][1] if len(batches) > 1 + (options.optimizer_name == "spsa") else 0,
+        "iterations": batches[-2][1]
+        if len(batches) > 1 + (options.optimizer_name == "spsa")
+        else 0,
         "circuits": circuits,
         "shots": circuits * runner.shots,
         "jobs": sum(found["jobs"] * count for found, count in described),
@@ -143,7 +143,9 @@ def _prepared(problem: Problem, options: Options) -> System:
     return system_of(prepare_by_vqe(problem) if options.preparation == "vqe" else problem)
 
 
-def _on_vectors(system: System, options: Options, store: Checkpoint, show: Show) -> EffectiveHamiltonian:
+def _on_vectors(
+    system: System, options: Options, store: Checkpoint, show: Show
+) -> EffectiveHamiltonian:
     state = store.state
     earlier = list(state.get("history", []))
 
@@ -174,10 +176,14 @@ def _on_vectors(system: System, options: Options, store: Checkpoint, show: Show)
         store.save()
     _, ansatz, theta = _restored(state)
     more = state["notes"], state["doubts"]
-    return simulated_result("variational", system, ansatz, theta, True, *more, history=state["history"])
+    return simulated_result(
+        "variational", system, ansatz, theta, True, *more, history=state["history"]
+    )
 
 
-def _by_values(system: System, options: Options, store: Checkpoint, show: Show) -> EffectiveHamiltonian:
+def _by_values(
+    system: System, options: Options, store: Checkpoint, show: Show
+) -> EffectiveHamiltonian:
     iteration = _iteration(system, options, store, show)
     name, ansatz, _ = _restored(store.state)
     with iteration.recording():
@@ -189,7 +195,7 @@ def _by_values(system: System, options: Options, store: Checkpoint, show: Show) 
         "cost_kind": options.kind.name,
         "optimizer": options.optimizer_name,
         "iterations": len(history),
-        "start": "given" if options.initial is not None else _STARTS.get(name, "zero"),
+        "start": store.state["start"],
         "seed": store.state["seed"],
     }
     if reading is None or iteration.runner is None:
@@ -198,7 +204,9 @@ def _by_values(system: System, options: Options, store: Checkpoint, show: Show) 
         stalled = _stalled(options, point.residual, search.start_residual, search.target)
         doubts += [_stall(point.residual, search.start_residual, name, iteration.limit)] * stalled
         notes |= {"cost": point.cost(options.kind.name), "converged": not stalled}
-        return simulated_result("variational", system, ansatz, theta, True, notes, doubts, history=history)
+        return simulated_result(
+            "variational", system, ansatz, theta, True, notes, doubts, history=history
+        )
     verdict = simulated_verdict(system, ansatz, theta)
     notes |= iteration.runner.diagnostics() | {"mitigation": options.mitigation.methods}
     notes["converged"] = iteration.limit is None
@@ -225,39 +233,12 @@ def _by_values(system: System, options: Options, store: Checkpoint, show: Show) 
 
 def _iteration(system: System, options: Options, store: Checkpoint, show: Show) -> Iteration:
     if "rotations" not in store.state:
-        store.state.update(_stored(*_starting_point(system, options)), seed=fresh_seed(options.seed))
+        name, ansatz, theta, origin = starting_point(system, options)
+        store.state.update(
+            _stored(name, ansatz, theta), start=origin, seed=fresh_seed(options.seed)
+        )
     _, ansatz, theta = _restored(store.state)
     return Iteration(system, ansatz, theta, options, store, show)
-
-
-def _starting_point(system: System, options: Options) -> tuple[str, Ansatz, Array]:
-    """The ansatz of a run that sees only the cost's values, and where that run starts.
-
-    Its form is found on state vectors where they fit. So is the start of the adaptive and the
-    alternating form, which are stationary at θ = 0.
-    """
-    name, ansatz, theta = options.ansatz_name, options.ansatz, None
-    name = "commutator" if name == "auto" else name
-    if not isinstance(ansatz, Ansatz):
-        if system.h0.commutes_with(system.v):
-            name, ansatz = "identity", ansatz_of([])
-        elif name == "adaptive" or (system.n_qubits <= SIMULATED_QUBITS and options.initial is None):
-            plain = {"cost": "auto", "kind": CostKind("leakage"), "optimizer": "auto", "backend": None}
-            rehearsal = replace(options, ansatz=name, initial=None, max_iterations=None, **plain)
-            found = Search(system, rehearsal).run()
-            ansatz, theta = found.ansatz, None if name == "commutator" else found.point.theta
-        elif name == "alternating":
-            steps = alternating_steps(system, options.layers or 2)
-            ansatz = ansatz_of([(system.mapped(g), k) for g, k in steps])
-            theta = np.random.default_rng(options.seed or 0).uniform(-0.5, 0.5, ansatz.n_parameters)
-        else:
-            steps = commutator_steps(system, options.layers or 1, options.nesting)
-            size, tied = len(steps) // (options.layers or 1), options.tie and options.initial is None
-            ties = symmetry_classes(system, [g for g, _ in steps[:size]]) if tied else range(size)
-            indices = [ties[k % size] + k // size * (max(ties) + 1) for _, k in steps]
-            ansatz = ansatz_of([(system.mapped(g), k) for (g, _), k in zip(steps, indices, strict=True)])
-    start = options.initial if options.initial is not None else theta
-    return name, ansatz, checked_theta(ansatz, np.zeros(ansatz.n_parameters) if start is None else start)
 
 
 def _stored(name: str, ansatz: Ansatz, theta: Array) -> dict[str, Any]:
@@ -278,6 +259,6 @@ def _stall(residual: float, start: float, name: str, limit: str | None) -> str:
     if name == "adaptive" and not limit:
         cure = "Try cost='leakage' or a weaker V"
     return (
-        f"The run stalled with a residual of {residual:.2g}, against {start:.2g} at θ = 0, so U†B is "
-        f"not invariant under H and H_eff is approximate. {cure}; or set tolerance to accept it."
+        f"The run stalled with a residual of {residual:.2g}, against {start:.2g} at θ = 0, so U†B "
+        f"is not invariant under H and H_eff is approximate. {cure}; or set tolerance to accept it."
     )

@@ -1,4 +1,4 @@
-"""The entangled part of P0 from a variational eigensolver, as the paper proposes for long chains."""
+"""The entangled part of P0 from a variational eigensolver, as the paper proposes."""
 
 import math
 
@@ -57,7 +57,9 @@ def prepare_by_vqe(problem: Problem, *, max_two_qubit_gates: int = 2000) -> Prob
         )
     choice = GivenEncoder(encoder, logical, system.n_qubits)
     settled = Settled(encoded, system.band, infidelity)
-    return with_system(problem, System(system.h0, system.v, choice, system.fermionic, False, settled))
+    return with_system(
+        problem, System(system.h0, system.v, choice, system.fermionic, False, settled)
+    )
 
 
 def _ground_circuit(system: System, factor: Factor, gates: int) -> cirq.Circuit:
@@ -67,7 +69,9 @@ def _ground_circuit(system: System, factor: Factor, gates: int) -> cirq.Circuit:
     circuit = cirq.Circuit(cirq.X(cirq.LineQubit(q)) for q in qubits_of(int(start[0]), n))
     if len(states) > 1:
         # Fields that hold the start in place take the part of H0 in the pool's commutators.
-        fields = {(0, 1 << bit): (2 * (int(start[0]) >> bit & 1) - 1) * h.norm / n for bit in range(n)}
+        fields = {
+            (0, 1 << bit): (2 * (int(start[0]) >> bit & 1) - 1) * h.norm / n for bit in range(n)
+        }
         h0 = PauliSum(fields, n)
         v = h + h0.scaled(-1)
         band = Band(0.0, 0.0, -math.inf, math.inf, math.inf)
@@ -78,4 +82,6 @@ def _ground_circuit(system: System, factor: Factor, gates: int) -> cirq.Circuit:
         descent = Descent("trace", "auto", 1e-7 * h.norm, 3000)
         point = Growth(inner, kind, descent, gates).run(origin, None)
         circuit += ansatz_at(point).circuit(point.theta, inverse=True)
-    return circuit.transform_qubits(dict(zip(cirq.LineQubit.range(n), map(cirq.LineQubit, factor.qubits), strict=True)))
+    return circuit.transform_qubits(
+        dict(zip(cirq.LineQubit.range(n), map(cirq.LineQubit, factor.qubits), strict=True))
+    )
