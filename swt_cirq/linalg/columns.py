@@ -96,7 +96,7 @@ def canonical(columns: Columns, descending: bool) -> Columns:
 def spread_bits(states: Array, qubits: Sequence[int], n_qubits: int) -> Array:
     """States of a register of `qubits`, as states of all `n_qubits`."""
     states = states.astype(state_array([], n_qubits).dtype)
-    if list(qubits) == list(range(qubits[0], qubits[0] + len(qubits))):
+    if qubits and list(qubits) == list(range(qubits[0], qubits[0] + len(qubits))):
         return states << (n_qubits - 1 - qubits[-1])
     spread = np.zeros_like(states)
     for place, qubit in enumerate(reversed(qubits)):

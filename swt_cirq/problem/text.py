@@ -97,7 +97,8 @@ class _Parser:
             if self.kind == "end":
                 break
             if not new_line and self.kind != "sign":
-                self.fail(f"expected +, - or a new line before {brief(self.word)}")
+                hint = ". Fermionic operators need brackets, as in 0.5 [1^ 0]" * self.word.isdigit()
+                self.fail(f"expected +, - or a new line before {brief(self.word)}{hint}")
             if constant is not None and self.kind in ("pauli", "bracket"):
                 self.fail(
                     "it is unclear whether the number on the line before is this term's "

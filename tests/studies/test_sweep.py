@@ -1,0 +1,112 @@
+import csv
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+
+import swt_cirq as swt
+from swt_cirq.studies.executors import outcomes
+from tests import dense
+
+GRID = {"end_coupling": [0.8, 1.0], "readout": [0.0, 0.05]}
+FIXED = {
+    "method": "measure",
+    "ansatz": dense.paper_ansatz(),
+    "theta": dense.PAPER_THETA,
+    "shots": 500,
+}
+
+
+class Counting(ThreadPoolExecutor):
+    def __init__(self):
+        super().__init__(1)
+        self.calls = 0
+
+    def submit(self, *arguments):
+        self.calls += 1
+        return super().submit(*arguments)
+
+
+def test_the_table_does_not_depend_on_the_executor():
+    with ThreadPoolExecutor(2) as threads:
+        table = swt.sweep("heisenberg_chain", GRID, executor=threads, **FIXED)
+    assert table["seed"].nunique() == 4
+    assert (np.diff(table["energy_0"])[::2] > 0.5).all()
+    pd.testing.assert_frame_equal(
+        swt.sweep("heisenberg_chain", GRID, workers=2, **FIXED), table, check_exact=True
+    )
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
+        on_dask = swt.sweep("heisenberg_chain", GRID, executor=cluster.scheduler_address, **FIXED)
+    pd.testing.assert_frame_equal(on_dask, table, check_exact=True)
+
+
+def test_methods_take_only_their_own_options():
+    grid = {"u": [8, 16], "method": ["exact", "perturbative"]}
+    table = swt.sweep(lambda u: swt.models.hubbard(2, u=u), grid, order=2, executor=Counting())
+    exact = [(np.hypot(u, 4) - u) / 2 for u in grid["u"]]
+    assert list(table["J_0_1"]) == pytest.approx([exact[0], 0.5, exact[1], 0.25])
+
+
+def test_an_interrupted_sweep_resumes_and_a_changed_one_does_not(tmp_path, monkeypatch):
+    save, grid = swt.EffectiveHamiltonian.save, {"u": [6, 8, 10, 12]}
+
+    def save_two(self, path):
+        if len(list(path.parent.iterdir())) == 2:
+            raise KeyboardInterrupt
+        save(self, path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(swt.EffectiveHamiltonian, "save", save_two)
+        with pytest.raises(KeyboardInterrupt):
+            swt.sweep("hubbard", grid, out=tmp_path, executor=Counting())
+    table = swt.sweep("hubbard", grid, out=tmp_path, executor=(again := Counting()))
+    assert again.calls == 2
+    assert list(pd.read_csv(tmp_path / "table.csv")["J_0_1"]) == pytest.approx(list(table["J_0_1"]))
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    swt.sweep("hubbard", grid, t=0.5, out=tmp_path, executor=again)
+    assert again.calls == 6
+
+
+def test_a_failing_point_is_recorded_and_its_text_stays_text(tmp_path):
+    grid = {"u": [0, 8], "mapping": ["jordan_wigner", "=cmd|$\\x{$\x1b"]}
+    with pytest.warns(swt.SWTWarning, match="3 of 4 points failed"):
+        table = swt.sweep("hubbard", grid, out=tmp_path, executor=Counting())
+    assert "everything" in table["error"][0]
+    assert list(table["energy_0"].notna()) == [False, False, True, False]
+    with (tmp_path / "table.csv").open() as stream:
+        assert list(csv.DictReader(stream))[1]["mapping"] == "'=cmd|$\\x{$\\x1b"
+
+
+def test_a_process_that_dies_fails_its_own_point_alone():
+    calls = [(k, (k,)) for k in range(3)]
+    found = dict(outcomes(lambda k: os._exit(1) if k == 1 else k * k, calls, None, 1))
+    assert (found[0], found[2]) == (0, 4)
+    assert isinstance(found[1], Exception)
+
+
+@pytest.mark.parametrize(
+    ("grid", "options", "cause"),
+    [
+        ({"U": [1]}, {}, "Did you mean 'u'"),
+        ({"u": 4}, {}, "list of values"),
+        ({"u": []}, {}, "no values"),
+        ({}, {}, "empty"),
+        ({"u": range(10**12)}, {}, "limit"),
+        ({"u": range(1000), "t": range(1000)}, {}, "limit"),
+        ({"u": [4]}, {"u": 4}, "both"),
+        ({"u": [4]}, {"order": 4}, "perturbative"),
+        ({"method": ["exakt"]}, {}, "Did you mean 'exact'"),
+        ({"u": [4]}, {"executor": 3}, "Executor"),
+    ],
+)
+def test_a_bad_grid(grid, options, cause):
+    with pytest.raises(swt.SWTError, match=cause):
+        swt.sweep("hubbard", grid, **options)
