@@ -48,7 +48,7 @@ def quspin_hubbard(n, u):
 
 
 def openfermion_eigsh(problem):
-    matrix = of.get_sparse_operator(problem.h0 + problem.v, problem.n_qubits)
+    matrix = of.get_sparse_operator(problem.h0 + problem.v, problem.n_qubits).real
     return eigsh(matrix, k=problem.dimension, which="SA")[0]
 
 

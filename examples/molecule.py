@@ -12,7 +12,8 @@ def main(name="H1-Li1_sto-3g_singlet_1.45", active=(1, 2)):
     problem = swt.models.molecule(data, active, spin_projection=0)
     # States of the orbitals left out lie among the excited ones of H_eff, and it warns of them.
     result = swt.solve_exact(problem)
-    truncated = swt.solve_perturbative(problem, order=1)
+    # With no transformation at all, H_eff is H within the active space.
+    truncated = swt.measure(problem, swt.Ansatz.from_paulis([]), [], backend=None)
     print(f"Hartree-Fock            {data.hf_energy:.10f}")
     print(f"active space alone      {truncated.energies[0]:.10f}")
     print(f"downfolded on {problem.dimension} states  {result.energies[0]:.10f}")

@@ -5,9 +5,10 @@ their OpenMP layer aborts in a forked process, and its idle threads spin against
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
@@ -77,6 +78,22 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
-def single_threaded_blas() -> AbstractContextManager[Any]:
-    """Keep BLAS off the cores that the kernels use: its idle threads spin after each call."""
-    return cast(AbstractContextManager[Any], _controller().limit(limits=1, user_api="blas"))
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Keep BLAS off the cores that the kernels use: its idle threads spin after each call.
+
+    The limit is one for the whole process, so the last thread to leave lifts it.
+    """
+    with _blas_lock:
+        first = not _blas_limits
+        _blas_limits.append(_controller().limit(limits=1, user_api="blas") if first else None)
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if limit := _blas_limits.pop():
+                limit.restore_original_limits()

@@ -86,7 +86,7 @@ def test_another_runs_checkpoint_is_refused_and_kept(tmp_path, problem, change, 
 
 
 def test_a_checkpoint_of_format_1_resumes(tmp_path, batches):
-    """This file, cut off after 6 of 14 batches, stands for what users have. It is never rewritten."""
+    """This file, cut off after 6 of 14 batches, is what users have. It is never rewritten."""
     data = Path(__file__).parents[1] / "data"
     stored = shutil.copy(data / "checkpoint_v1.json", tmp_path)
     result = swt.solve_variational(CHAIN, checkpoint=stored, **OPTIONS)
