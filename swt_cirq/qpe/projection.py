@@ -130,7 +130,7 @@ class Projection:
         return Estimate(matrices[0], matrices[1:] if len(g) > 1 else None, notes, doubts)
 
     def _generated(self) -> list[Pauli]:
-        """Products of the terms of H0 and V, shortest first, of which each adds a direction in P0."""
+        """Products of the terms of H0 and V, shortest first, that each add a direction in P0."""
         system, n, count = self._system, self._h.n_qubits, self._basis.shape[1]
         factors = [p for part in (system.h0, system.v) for p in system.mapped(part).terms]
         if not isinstance(system.choice, EnergyRule):

@@ -70,7 +70,9 @@ def draw_sweep(table: pd.DataFrame, keys: Sequence[str]) -> Figure:
             by_x = group.groupby(x)[name]
             means = by_x.mean().dropna()
             places = means.index if x in numeric else [plain(value) for value in means.index]
-            label = plain(", ".join(f"{k} = {v}" for k, v in zip(others, values, strict=True)))
+            label = plain(
+                ", ".join(f"{k} = {str(v) or 'none'}" for k, v in zip(others, values, strict=True))
+            )
             style: dict[str, Any] = {
                 "marker": "o",
                 "markersize": 4,
