@@ -81,7 +81,9 @@ class Search:
                         return found
                     tried.append(found)
         grown = self._adaptive(self._origin)
-        best = min([grown, *tried], key=lambda found: _rank(found.point))
+        # Under a tight gate budget, a few layers can do better than growth.
+        better = [found for found in tried if found.point.cost() < grown.point.cost()]
+        best = min([grown, *better], key=lambda found: _rank(found.point))
         return best._replace(limit=grown.limit)
 
     def _start(self, steps: list[Step], theta: Array) -> Point:

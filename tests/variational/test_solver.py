@@ -124,6 +124,16 @@ def test_commuting_parts_need_no_circuit(backend):
     assert np.allclose(result.matrix, np.diag([-1.3, -0.7]))
 
 
+@stalls
+def test_under_a_tight_budget_the_better_form_wins():
+    auto, grown = (
+        swt.solve_variational(chain(4), ansatz=name, max_two_qubit_gates=12)
+        for name in ("auto", "adaptive")
+    )
+    assert auto.diagnostics["two_qubit_gates"] <= 12
+    assert auto.diagnostics["cost"] < grown.diagnostics["cost"] / 5
+
+
 def test_a_tolerance_ends_the_growth_early():
     rough, fine = (swt.solve_variational(chain(6), tolerance=t) for t in (0.3, 1e-6))
     assert 1e-6 < rough.diagnostics["residual"] <= 0.3
