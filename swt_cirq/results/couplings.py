@@ -120,6 +120,7 @@ def _decompose(coefficients: Array) -> dict[str, Any]:
         for order, strength in zip(_RINGS, strengths.T, strict=True):
             parts["ring"][tuple(sites[k] for k in order)] = strength
     remainder = np.linalg.norm(rest, axis=(1, 2))
+    remainder *= remainder > 1e-13 * total
     fraction = remainder / np.where(total > 0, total, 1)
     return parts | {"remainder": remainder, "remainder_fraction": fraction}
 
