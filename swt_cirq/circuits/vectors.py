@@ -12,15 +12,14 @@ from scipy import sparse
 
 from swt_cirq.circuits.ansatz import Ansatz, Step, steps_of
 from swt_cirq.linalg import pair_rotations as kernels
-from swt_cirq.linalg.columns import split_by_sector
 from swt_cirq.linalg.panels import product
 from swt_cirq.linalg.paulis import Array, PauliSum
 from swt_cirq.linalg.rotation import direct_rotation
-from swt_cirq.linalg.sectors import MAX_SECTOR_QUBITS, flip_table, sector_matrix
+from swt_cirq.linalg.sectors import flip_table, sector_matrix
 from swt_cirq.linalg.threads import run_threads, shares, thread_count
 from swt_cirq.problem.bravyi_kitaev import encode_operator
 from swt_cirq.problem.system import System
-from swt_cirq.support.limits import TooLargeError, allowed_bytes, require_memory
+from swt_cirq.support.limits import require_memory
 
 R = TypeVar("R")
 _THREADED_PAIRS = 100_000
@@ -48,8 +47,6 @@ class StateVectors:
 
     def __init__(self, system: System, generators: Sequence[PauliSum]) -> None:
         system.require_room()
-        if system.n_qubits > MAX_SECTOR_QUBITS:
-            raise TooLargeError(f"State vectors are limited to {MAX_SECTOR_QUBITS} qubits.")
         self.system, self.dimension = system, system.stated_dimension or system.dimension
         require_memory(
             64 * self.dimension**2, f"An effective Hamiltonian on {self.dimension} states"
@@ -59,12 +56,9 @@ class StateVectors:
         self.parts = 1 if real else 2
         per_state = kernels.PAIR_BYTES * (len(generators) + system.flips) // 2 + 64
         needed, self.sectors = 0, []
-        most = allowed_bytes() // (per_state + 128)
-        for states, indices in split_by_sector([system.h, *generators], columns, most):
-            size = 1 << system.n_qubits if states is None else len(states)
-            needed += size * (per_state + 64 * self.parts * len(indices))
-            require_memory(max(needed, (states is None) * allowed_bytes() + 1), "The simulation")
-            assert states is not None
+        for states, indices in system.sectors(None, generators, per_state + 128):
+            needed += len(states) * (per_state + 64 * self.parts * len(indices))
+            require_memory(needed, "Simulating the circuit")
             basis = columns.select(indices).on(states).toarray()
             h = sector_matrix(system.h.traceless, states)
             self.sectors.append(

@@ -70,9 +70,10 @@ def solve_exact(
             rotation, overlap = direct_rotation(match.overlaps[:, match.chosen])
             if overlap < _NO_OVERLAP:
                 raise SWTError(
-                    "The Schrieffer-Wolff transformation does not exist: a state of P0 is "
-                    f"orthogonal to the matching eigenstates of H (overlap {overlap:.1g}). Weaken "
-                    "V, or choose a subspace that holds the states it mixes with."
+                    "The Schrieffer-Wolff transformation does not exist for the eigenstates of H "
+                    f"that select={select!r} takes: a state of P0 is orthogonal to them all "
+                    f"(overlap {overlap:.1g}). Weaken V, or choose a subspace that holds the "
+                    "states it mixes with."
                 )
             block = (rotation * match.energies[match.chosen]) @ rotation.conj().T
             matrix[np.ix_(indices, indices)] = block
@@ -150,7 +151,7 @@ def _report(system: System, match: Match, size: int) -> dict[str, Any]:
     between = (energies[others] - slack > floor) & (energies[others] < chosen.max() - tolerance)
     return {
         "size": size,
-        "residual": float(np.linalg.norm(match.residuals[match.chosen])),
+        "residual": float(np.linalg.norm(match.residuals[match.chosen])) + match.cut,
         "rivalry": (match.rival_weight, float(weights[match.chosen].min())),
         "intruders": [
             {"energy": float(energies[k] + system.h.constant), "weight": float(weights[k])}
@@ -179,6 +180,12 @@ def _result(
             "select='energy', weaken V, or enlarge the subspace."
         )
     residual, rounding = max(r["residual"] for r in reports), 1e-15 * system.h.norm
+    second_order = system.v.norm * min(1.0, system.v.norm / system.band.gap)
+    if 0 < second_order < 1e3 * (blur := rounding + 2e-16 * abs(system.h.constant)):
+        doubts.append(
+            f"V is so weak that its second order is near the rounding of H, {blur:.1g}. Couplings "
+            "below that come out as 0. Use solve_perturbative, or take a large constant out of H."
+        )
     diagnostics = {
         "gap": system.band.gap,
         "min_overlap": min(r["overlap"] for r in reports),

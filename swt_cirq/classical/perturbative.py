@@ -1,5 +1,6 @@
 """The Schrieffer-Wolff series, order by order, from pymablock."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -20,8 +21,11 @@ from swt_cirq.support.limits import memory_limit, require_memory
 from swt_cirq.support.progress import progress_bar
 
 MAX_ORDER = 60
-# Convergence is judged on at least so many orders, whichever is asked for.
-_JUDGED_ORDERS = 4
+# With the rest of a sector as an operator, pymablock's time nearly doubles with each order.
+_MOST_IMPLICIT_ORDER = 14
+_SMALL_SIZE = 128
+# The estimate of growth is good to about this factor.
+_DIVERGENT = 1.03
 _DENSE_SIZE = 1024
 
 
@@ -38,11 +42,18 @@ def solve_perturbative(
     in `solve_exact`.
     """
     system, order = system_of(problem), check_integer("order", order, 0, MAX_ORDER)
-    count = max(order, _JUDGED_ORDERS) + 1
     with memory_limit(max_memory_gib), single_threaded_blas():
         require_room(system)
         size, sectors = system.dimension, list(system.sectors())
         block = max(len(states) * len(indices) for states, indices in sectors)
+        largest = max(len(states) for states, _ in sectors)
+        if order > _MOST_IMPLICIT_ORDER and largest > _DENSE_SIZE:
+            raise SWTError(
+                f"Order {order} is past the limit of {_MOST_IMPLICIT_ORDER} for sectors of over "
+                f"{_DENSE_SIZE} states. Use solve_exact."
+            )
+        # Convergence is judged on as many orders as are cheap, whichever is asked for.
+        count = 1 + max(order, 14 if largest <= _SMALL_SIZE else 8 if block <= 50_000 else 4)
         item = 8 if system.h.is_real and system.columns.is_real else 16
         require_memory(count * (48 * size**2 + 5 * item * block), f"Order {order} on this problem")
         # pymablock has absolute tolerances, so H0 and V each go in with a norm of 1.
@@ -56,41 +67,51 @@ def solve_perturbative(
                 series = _series(sector_matrix(h0, states), sector_matrix(v, states), basis, count)
                 terms[:, indices[:, None], indices] = series
                 bar.update()
+    ratio = _growth(np.linalg.norm(terms, axis=(1, 2))) * strength / unit
+    terms = terms[: max(2, order + 1)]
     with np.errstate(over="ignore", invalid="ignore"):
-        terms *= unit * (strength / unit) ** np.arange(count)[:, None, None]
+        terms *= unit * (strength / unit) ** np.arange(len(terms))[:, None, None]
     if not np.isfinite(terms).all():
         raise SWTError(f"The series overflows by order {order}: V is far too strong for it.")
-    ratio = _growth(np.linalg.norm(terms, axis=(1, 2)))
     terms[0] += system.h0.constant * np.eye(size)
     terms[1] += system.v.constant * np.eye(size)
     doubts = [
         f"The perturbation series does not appear to converge: its terms tend to grow by a factor "
         f"of {ratio:.2g} an order. Use solve_exact, or a weaker V."
-    ] * (ratio >= 1)
+    ] * (ratio >= _DIVERGENT)
     orders = hermitian(terms[: order + 1])
-    diagnostics = {"order": order, "gap": gap, "growth": ratio, "converged": ratio < 1}
+    diagnostics = {"order": order, "gap": gap, "growth": ratio, "converged": not doubts}
     return finish("perturbative", orders.sum(axis=0), diagnostics, doubts, orders=list(orders))
 
 
 def _growth(sizes: Array) -> float:
     """The factor by which the terms will grow an order: 1 over the radius of convergence.
 
-    Two levels meet in a square-root branch point, for which the ratio of the terms k and k - 2 is
-    (1 - 3/k) times its limit. Pairs of orders are compared, since the odd ones often vanish.
+    Two levels meet in a square-root branch point, whose terms fall off by a known law on top of
+    that factor. Runs of orders are compared, since single ones vanish or oscillate.
     """
-    last = len(sizes) - 1
-    width = 1 if last == _JUDGED_ORDERS else 2
-    late, early = sizes[last - width + 1 :], sizes[last - width - 1 : last - 1]
-    if early.sum() <= 1e-150 or sizes[2] <= 1e-28 * sizes[1] ** 2 / (sizes[0] or np.inf):
+    if not sizes[2] > 1e-24:
         return 0.0
-    leading = last - width + 1 + int(late.argmax())
-    return float(np.sqrt(late.sum() / early.sum() / (1 - 3 / leading)))
+    law = [math.gamma((k - 1) / 2) / math.gamma(k / 2 + 1) for k in range(2, len(sizes))]
+    scaled = sizes[2:] / law
+    if len(scaled) == 3:
+        return float(max(np.sqrt(scaled[2] / scaled[0]), scaled[1] / scaled[0] / 2))
+    run = len(scaled) // 4 * 2
+    growth = float(scaled[-run:].max() / scaled[0]) ** (1 / (len(scaled) - 1)) or 1.0
+    # The trend is taken out first, so that each order of a run counts alike.
+    for _ in range(5):
+        level = scaled / growth ** np.arange(len(scaled))
+        late, early = np.linalg.norm(level[-run:]), np.linalg.norm(level[-2 * run : -run])
+        if not late or not early:
+            return growth * bool(late)
+        growth *= float(late / early) ** (1 / run)
+    return growth
 
 
 def _series(
     h0: sparse.csr_array, v: sparse.csr_array, basis: sparse.csr_array, count: int
 ) -> Array:
-    """The first `count` terms in one sector. Only P0 is explicit, and the rest an operator."""
+    """The first `count` terms in one sector. What lies outside P0 needs no basis."""
     from pymablock import block_diagonalize
     from pymablock.series import BlockSeries, zero
 
@@ -118,6 +139,8 @@ def _series(
         (1, 0, 1): coupling,
         (1, 1, 1): LinearOperator(v.shape, dtype=image.dtype, **maps),
     }
+    if v.shape[0] <= _SMALL_SIZE or count > 1 + _MOST_IMPLICIT_ORDER:
+        blocks |= {(1, 1, 0): h0.toarray(), (1, 1, 1): v_outside(np.eye(v.shape[0]))}
     hamiltonian = BlockSeries(data=blocks, shape=(2, 2), n_infinite=1)
     effective = block_diagonalize(hamiltonian, solve_sylvester=solve_sylvester, atol=0.0)[0]
     terms = [effective[0, 0, k] for k in range(count)]

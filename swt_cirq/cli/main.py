@@ -59,7 +59,11 @@ def main(arguments: list[str] | None = None) -> int:
 
 def _settings(given: Namespace) -> dict[str, Any]:
     flags = {name: getattr(given, name, None) for name in ("method", "backend", "checkpoint")}
-    return settings_of(given.set) | {name: v for name, v in flags.items() if v is not None}
+    settings = settings_of(given.set)
+    for name, value in flags.items():
+        if value is not None and settings.setdefault(name, value) != value:
+            raise SWTError(f"{name} is given twice, as --{name} and with --set.")
+    return settings
 
 
 def _specification(given: Namespace, settings: dict[str, Any]) -> Specification:

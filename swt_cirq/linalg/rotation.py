@@ -40,6 +40,8 @@ class Match:
     rival_weight: float
     # Whether no state that the solver has not seen could change the choice.
     settled: bool
+    # How strongly H couples the chosen states to the others of a nearly degenerate level.
+    cut: float
 
     @property
     def weights(self) -> Array:
@@ -94,14 +96,17 @@ def match_eigenstates(
 def _choose(block: RitzBlock, adjoint: sparse.csr_array, select: str) -> Match:
     count, energies, vectors = adjoint.shape[0], block.values, block.vectors
     overlaps, residuals = adjoint @ vectors, block.residuals.copy()
-    # Within a degenerate level the eigenvectors are arbitrary: take those of the weight.
+    cut = 0.0
+    # Within a degenerate level the eigenvectors are arbitrary, so the choice is made among those
+    # of the weight.
     edges = np.flatnonzero(np.abs(np.diff(energies)) > 10 * TIGHT * block.scale) + 1
-    for level in np.split(np.arange(len(energies)), edges):
-        if len(level) > 1 and residuals[level].max() <= DEGENERATE * block.scale:
-            rotation = np.linalg.eigh(-overlaps[:, level].conj().T @ overlaps[:, level])[1]
-            overlaps[:, level] = overlaps[:, level] @ rotation
-            vectors[:, level] = vectors[:, level] @ rotation
-            residuals[level] = np.sqrt(residuals[level] ** 2 @ np.abs(rotation) ** 2)
+    turns = [
+        (level, np.linalg.eigh(-overlaps[:, level].conj().T @ overlaps[:, level])[1])
+        for level in np.split(np.arange(len(energies)), edges)
+        if len(level) > 1 and residuals[level].max() <= DEGENERATE * block.scale
+    ]
+    for level, turn in turns:
+        overlaps[:, level] = overlaps[:, level] @ turn
     weights = (np.abs(overlaps) ** 2).sum(axis=0)
     chosen = np.sort(np.argsort(-weights, kind="stable")[:count])
     lowest = np.arange(count)
@@ -120,7 +125,20 @@ def _choose(block: RitzBlock, adjoint: sparse.csr_array, select: str) -> Match:
     settled = unseen < RIVAL_SHARE * weakest or (
         select != "weight" and chosen[-1] < count and unseen < min(rival, _PREFERENCE * weakest)
     )
-    return Match(energies, vectors, overlaps, residuals, chosen, float(rival), bool(settled))
+    # A level may be split by less than that tolerance, so each side of the choice gets back
+    # eigenvectors of H, with their own energies.
+    for level, turn in turns:
+        taken, again = np.isin(level, chosen), np.zeros_like(turn)
+        centre = energies[level[0]]
+        h = turn.conj().T * (energies[level] - centre) @ turn
+        for side in (taken, ~taken):
+            values, again[np.ix_(side, side)] = np.linalg.eigh(h[np.ix_(side, side)])
+            energies[level[side]] = centre + values
+        overlaps[:, level] = overlaps[:, level] @ again
+        vectors[:, level] = vectors[:, level] @ (turn @ again)
+        mixed = np.sqrt(residuals[level] ** 2 @ np.abs(turn @ again) ** 2)
+        residuals[level], cut = mixed, max(cut, float(np.linalg.norm(h[np.ix_(taken, ~taken)])))
+    return Match(energies, vectors, overlaps, residuals, chosen, float(rival), bool(settled), cut)
 
 
 def _least_weight(overlaps: Array) -> float:

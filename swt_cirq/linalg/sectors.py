@@ -16,8 +16,10 @@ from swt_cirq.linalg.paulis import (
     ROUNDING,
     Array,
     PauliSum,
+    collect,
     count_bits,
     echelon_basis,
+    multiply,
     overlapping_groups,
     qubits_of,
 )
@@ -90,14 +92,15 @@ def diagonal(operator: PauliSum, states: Array) -> Array:
     return energies
 
 
-def number_operator(mask: int, n_qubits: int) -> PauliSum:
-    """The number of ones among the qubits of `mask`, up to a constant."""
-    bits = [1 << (n_qubits - 1 - q) for q in qubits_of(mask, n_qubits)]
-    return PauliSum({(0, bit): -0.5 for bit in bits}, n_qubits)
-
-
-def conserves_ones(operator: PauliSum) -> bool:
-    return number_operator((1 << operator.n_qubits) - 1, operator.n_qubits).commutes_with(operator)
+def conserves_ones(operator: PauliSum, mask: int = -1) -> bool:
+    """Whether it commutes with the number of ones among the qubits of `mask`, by default all."""
+    products = (
+        (multiply(pauli, (0, 1 << operator.n_qubits - 1 - qubit)), value)
+        for pauli, value in operator.terms.items()
+        for qubit in qubits_of(pauli[0] & mask, operator.n_qubits)
+    )
+    commutator = collect((pauli, value * (2 - power)) for (pauli, power), value in products)
+    return sum(map(abs, commutator.values())) <= 1e-13 * operator.norm
 
 
 def conserved_numbers(operators: Sequence[PauliSum]) -> list[int]:
@@ -105,12 +108,11 @@ def conserved_numbers(operators: Sequence[PauliSum]) -> list[int]:
 
     Hopping joins qubits into candidates, such as all the modes of one spin.
     """
-    n = operators[0].n_qubits
     flips = [x for operator in operators for x, _ in operator.terms]
     hopping = overlapping_groups(x for x in flips if x.bit_count() == 2)
 
     def conserved(mask: int) -> bool:
-        return all(number_operator(mask, n).commutes_with(operator) for operator in operators)
+        return all(conserves_ones(operator, mask) for operator in operators)
 
     masks = [mask for mask in hopping if conserved(mask)]
     rest = sum(overlapping_groups(flips)) & ~sum(masks)

@@ -45,7 +45,7 @@ class Mitigation:
             raise SWTError(f"zne_scales must hold 1 and other odd numbers, not {brief(scales)}.")
         return Mitigation(
             tuple(name for name in METHODS if name in chosen),
-            check_integer("cdr_pairs", cdr_pairs, 1, 1000),
+            check_integer("cdr_pairs", cdr_pairs, 2, 1000),
             tuple(scales) if "zne" in chosen else (1,),
         )
 
@@ -120,29 +120,38 @@ class Batch:
             return None
         found = zip(self._calibration, counts, strict=True)
         response = Response.between(*(expectations(e, c, None, draws, self._rng) for e, c in found))
-        if (bad := np.flatnonzero(response.degenerate())).size:
+        if (bad := response.degenerate()).any():
             doubts.append(
-                f"The readout calibration is degenerate: qubits {bad.tolist()} hardly tell 0 from "
-                "1, and are left uncorrected. Use other qubits, or more shots."
+                f"The readout calibration is degenerate: qubits {np.flatnonzero(bad).tolist()} "
+                "hardly tell 0 from 1, and are left uncorrected. Use other qubits, or more shots."
             )
-        return response.where_sound()
+        return response.without(bad)
 
     def _regress(self, values: list[Array], training: list[Array], doubts: list[str]) -> None:
         if not training:
             return
-        measured = (
-            np.hstack(training).reshape(len(training[0]), len(self._users), -1, 2).mean(axis=2)
-        )
-        response = Response.between(measured[..., 0], measured[..., 1])
-        if response.degenerate().any():
+        measured = np.hstack(training).reshape(len(training[0]), len(self._users), -1, 2)
+        each = Response.between(measured[..., 0], measured[..., 1])
+        response = Response(self._pooled(each.slope), self._pooled(each.offset))
+        # Only shot noise can hide a signal: a wide scatter between paths is a large error bar.
+        bad = Response(each.slope.mean(axis=2), response.offset).degenerate()
+        if bad.any():
             doubts.append(
                 "Clifford data regression is degenerate for some observables: their signal is lost "
                 "in the noise, and they are left without it. Use a shorter circuit, or more shots."
             )
-        slope, offset = response.where_sound()
+        slope, offset = response.without(bad)
         for k, users in enumerate(self._users.values()):
             for index, column in users:
                 values[index][:, column] = (values[index][:, column] - offset[:, k]) / slope[:, k]
+
+    def _pooled(self, fits: Array) -> Array:
+        """The mean over pairs. Paths meet different noise, and that scatter joins the draws."""
+        mean, pairs = fits.mean(axis=2), fits.shape[2]
+        if pairs > 1:
+            excess = fits[0].var(axis=1, ddof=1) - fits[1:].var(axis=0).mean(axis=1)
+            mean[1:] += np.sqrt(excess.clip(0) / pairs) * self._rng.standard_normal(mean[1:].shape)
+        return np.asarray(mean)
 
     def _extrapolated(self, by_scale: list[list[Array]], doubts: list[str]) -> list[Array]:
         """Richardson's polynomial through all the scales, at 0."""

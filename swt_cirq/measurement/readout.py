@@ -33,9 +33,8 @@ class Response(NamedTuple):
             self.slope[0] <= np.maximum(SIGNIFICANT * self.slope[1:].std(axis=0), 1e-3)
         )
 
-    def where_sound(self) -> "Response":
-        """No correction where the fit is degenerate."""
-        bad = self.degenerate()
+    def without(self, bad: Array) -> "Response":
+        """No correction where `bad` is set."""
         return Response(np.where(bad, 1.0, self.slope), np.where(bad, 0.0, self.offset))
 
 

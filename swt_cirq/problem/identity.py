@@ -12,7 +12,7 @@ from swt_cirq.support.documents import fingerprint
 
 def fingerprint_of(system: System) -> str:
     def listed(operator: PauliSum) -> list[list[str]]:
-        return [[hex(x), hex(z), f"{c:.12e}"] for (x, z), c in sorted(operator.terms.items())]
+        return [[hex(x), hex(z), float(c).hex()] for (x, z), c in sorted(operator.terms.items())]
 
     choice = system.choice
     subspace: Any = list(choice)

@@ -123,6 +123,8 @@ def molecule(
     if spin_projection is not None:
         wanted = check_real("spin_projection", spin_projection)
         fillings = [f for f in fillings if sum(0.5 - mode % 2 for mode in f) == wanted]
+        if not fillings:
+            raise SWTError(f"No determinant of the active space has spin_projection {wanted}.")
     strings = ["".join("01"[mode in filling] for mode in range(n)) for filling in fillings]
     one, two = hamiltonian.one_body_tensor, hamiltonian.two_body_tensor
     pairs = np.einsum("pqqp->pq", two) - np.einsum("pqpq->pq", two)

@@ -9,7 +9,7 @@ import numpy as np
 
 from swt_cirq.linalg.columns import Columns, from_dense, from_states
 from swt_cirq.linalg.paulis import state_array
-from swt_cirq.support.errors import SWTError, brief, check_integer, check_real
+from swt_cirq.support.errors import SWTError, brief, check_edge, check_integer
 from swt_cirq.support.limits import MAX_QUBITS
 
 # States in single precision, which is Cirq's default, are orthonormal to about this.
@@ -65,10 +65,7 @@ class Subspace:
     @staticmethod
     def window(low: float, high: float, particles: int | None = None) -> "Subspace":
         """The eigenstates of H0 with energy from `low` to `high`, both included."""
-        low, high = (
-            float(edge) if edge in (-np.inf, np.inf) else check_real("A window's edge", edge)
-            for edge in (low, high)
-        )
+        low, high = (check_edge("A window's edge", edge) for edge in (low, high))
         if low > high:
             raise SWTError(f"The window [{low}, {high}] is empty: give its lower edge first.")
         return _by_energy("window", [low, high], None, (low, high), particles)
@@ -76,7 +73,7 @@ class Subspace:
     @staticmethod
     def from_bitstrings(bitstrings: Iterable[str]) -> "Subspace":
         """Basis states such as "1001", with qubit 0 first. For fermions, occupation numbers."""
-        if isinstance(bitstrings, str) or not isinstance(bitstrings, Iterable):
+        if isinstance(bitstrings, str | set | frozenset) or not isinstance(bitstrings, Iterable):
             raise SWTError(f'Give a list of bit strings such as ["10"], not {brief(bitstrings)}.')
         strings = list(bitstrings)
         if not strings:

@@ -5,7 +5,7 @@ mapping. Circuits act on the mapped qubits, and use the members named `mapped_`.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -110,21 +110,26 @@ class System:
         """The band, unless finding it would take a long calculation."""
         return self._resolved[1]
 
-    def sectors(self, columns: Columns | None = None) -> Iterator[tuple[Array, Array]]:
-        """The states of each sector that P0 reaches, and the indices of P0's vectors in it."""
-        columns, operators = columns or self.columns, [self.h0, self.v]
-        if self.n_qubits > MAX_SECTOR_QUBITS:
-            self.require_room()
-            raise TooLargeError(f"State vectors are limited to {MAX_SECTOR_QUBITS} qubits.")
-        most = 1 << self.n_qubits
-        if self._bytes(most) > allowed_bytes():
+    def sectors(
+        self,
+        columns: Columns | None = None,
+        generators: Sequence[PauliSum] = (),
+        state_bytes: int | None = None,
+    ) -> Iterator[tuple[Array, Array]]:
+        """The states of each sector that P0 reaches, and the indices of P0's vectors in it.
+
+        The `generators` of a circuit may join sectors. Each state will take `state_bytes`.
+        """
+        self.require_room()
+        columns, operators = columns or self.columns, [self.h0, self.v, *generators]
+        most, each = 1 << self.n_qubits, state_bytes or self._bytes(1)
+        if most > (fits := allowed_bytes() // each):
             samples = columns.states[:: max(1, len(columns.states) // 8)]
             bound = max(sector_size_bound(operators, int(state)) for state in samples)
-            fits = allowed_bytes() // self._bytes(1)
             most = fits if bound <= fits else min(fits, _SCOUTED_STATES)
         for states, indices in split_by_sector(operators, columns, most):
             if states is None:
-                require_memory(self._bytes(bound), f"A sector of up to {bound:.3g} states")
+                require_memory(each * bound, f"A sector of up to {bound:.3g} states")
                 raise TooLargeError(
                     f"A sector has over {most} states, too many for the memory limit. Raise it "
                     "with max_memory_gib= or the environment variable SWT_MAX_MEMORY_GIB."
@@ -133,17 +138,17 @@ class System:
 
     def require_room(self) -> None:
         """Refuse a problem whose sectors cannot fit, before the time goes into solving H0."""
-        large = self.n_qubits > MAX_SECTOR_QUBITS or (
-            self._bytes(1 << self.n_qubits) > allowed_bytes()
-            and isinstance(self.choice, EnergyRule)
-            and any(
-                len(c.qubits) > CHECKED_QUBITS and not c.operator.is_diagonal
-                for c in clusters_of(self.h0)
+        n = self.n_qubits
+        if n > MAX_SECTOR_QUBITS:
+            raise TooLargeError(
+                f"State vectors are limited to {MAX_SECTOR_QUBITS} qubits. One on {n} would need "
+                f"about 1e+{(n - 26) * math.log10(2):.0f} GiB of memory."
             )
-        )
-        if large:
-            size = sector_size_bound([self.h0, self.v], particles=self.particles)
-            require_memory(self._bytes(size), f"A state-vector solution on {self.n_qubits} qubits")
+        if self._bytes(1 << n) > allowed_bytes() and isinstance(self.choice, EnergyRule):
+            coupled = (c for c in clusters_of(self.h0) if not c.operator.is_diagonal)
+            if any(len(cluster.qubits) > CHECKED_QUBITS for cluster in coupled):
+                size = sector_size_bound([self.h0, self.v], particles=self.particles)
+                require_memory(self._bytes(size), f"A state-vector solution on {n} qubits")
 
     def _bytes(self, size: int) -> int:
         return size * (solver_bytes(1024, 1, self.flips, self.h.is_real) // 1024)

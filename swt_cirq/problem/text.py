@@ -162,6 +162,8 @@ class _Parser:
     def factors(self, words: list[str]) -> Product:
         factors: list[tuple[int, Any]] = []
         for word in words:
+            if word == "i":
+                self.fail("i may be the identity or the root of -1. Write I, or a number as in 2j")
             if ladder := _LADDER.fullmatch(word):
                 self.declare(fermionic=True)
                 factors.append((self.index(ladder[1]), len(ladder[2])))

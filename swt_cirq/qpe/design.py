@@ -28,7 +28,14 @@ from swt_cirq.qpe.reflections import (
     statewise_reflection,
 )
 from swt_cirq.qpe.registers import TAPERS, tail
-from swt_cirq.support.errors import SWTError, brief, check_choice, check_integer, check_real
+from swt_cirq.support.errors import (
+    SWTError,
+    brief,
+    check_choice,
+    check_edge,
+    check_integer,
+    check_real,
+)
 from swt_cirq.support.limits import TooLargeError
 
 MAX_BITS = 60
@@ -117,8 +124,14 @@ class Design:
         }
 
 
-def design(system: System, choices: Choices, *, counting: bool = False) -> Design:
-    """With `counting`, a gap from the user is enough, and the thresholds may be left unplaced."""
+def design(
+    system: System, choices: Choices, *, counting: bool = False, postselected: bool = False
+) -> Design:
+    """The gates for a problem.
+
+    With `counting`, a gap from the user is enough, and the thresholds may be left unplaced. An
+    estimate that is `postselected` loses what the ancillas leak, and gets larger registers.
+    """
     band = _band(system)
     if band is None and not (counting and choices.gap):
         raise UnknownGapError("H0 is too large to find its gap. Give it, as gap=.")
@@ -130,7 +143,7 @@ def design(system: System, choices: Choices, *, counting: bool = False) -> Desig
     gap = choices.gap or min(band.gap if band else math.inf, 2 * system.h.norm or 1.0)
     v_low, v_high = spectral_range(system.v)
     margin = max(gap / 4, (gap - v_high + v_low) / 2)
-    precision = choices.precision or 1e-4 * gap
+    precision = min(choices.precision or 1e-4 * gap, gap / 10)
     window = band and ((band.below + band.low) / 2, (band.high + band.above) / 2)
     thresholds = choices.thresholds or (window and _shifted(window, system.v.constant))
     low, high = spectral_range(system.h)
@@ -138,7 +151,7 @@ def design(system: System, choices: Choices, *, counting: bool = False) -> Desig
     energy_range = choices.energy_range or (low - margin, high + margin)
     overlap = choices.overlap or _overlap(system, gap, band, thresholds)
     # A wrong reading mixes in a state from anywhere in the spectrum.
-    chance = precision / (high - low + gap) / 4
+    chance = precision / (high - low + gap) / (32 if postselected else 4)
     spans = [(system.h, energy_range, thresholds, margin)]
     direct = _direct(system, choices, band)
     by_energy = isinstance(system.choice, EnergyRule) and conserves(system)
@@ -217,7 +230,8 @@ def _bits(taper: str, distance: float, chance: float, precision: float) -> int:
         if tail(taper, bits, distance) <= chance:
             return bits
     raise SWTError(
-        f"A precision of {precision:g} takes over {MAX_BITS} bits in a {taper} register."
+        f"A precision of {precision:g} at this gap and overlap takes over {MAX_BITS} bits in a "
+        f"{taper} register."
     )
 
 
@@ -244,10 +258,7 @@ def _shifted(window: tuple[float, float], shift: float) -> tuple[float, float]:
 def _interval(name: str, value: Any, open_ended: bool) -> tuple[float, float]:
     edges = list(value) if isinstance(value, Iterable) else []
     if len(edges) == 2:
-        low, high = (
-            float(e) if open_ended and e in (-math.inf, math.inf) else check_real(name, e)
-            for e in edges
-        )
+        low, high = ((check_edge if open_ended else check_real)(name, edge) for edge in edges)
         if low < high:
             return low, high
     raise SWTError(f"{name} must be a pair (low, high) with low < high, not {brief(value)}.")

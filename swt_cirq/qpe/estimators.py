@@ -64,8 +64,10 @@ def direct_on_vectors(system: System, found: Design) -> Estimate:
     rows = finals.reshape(len(finals), -1)
     images = np.array([(h @ final).ravel() for final in finals])
     matrix = rows.conj() @ images.T
-    images -= matrix.T @ rows
+    # Where the ancillas have come back, a sound U leaves next to no residual.
     kept = finals[:, :, 0]
+    images = kept @ h.T
+    images -= np.linalg.lstsq(kept.T, images.T, rcond=1e-6)[0].T @ kept
     notes = {
         "ancilla_leakage": max(0.0, 1 - np.linalg.eigvalsh(kept.conj() @ kept.T)[0]),
         "residual": np.sqrt(abs(np.linalg.eigvalsh(images.conj() @ images.T)[-1])),
@@ -87,7 +89,7 @@ def direct_experiments(system: System, found: Design) -> tuple[Elements, list[Ex
             strings=[(x << extra, z << extra) for x, z in e.strings or ()],
             n_qubits=total,
         )
-        for e in elements.experiments(on_line(found.unitary**-1), elements.parts, True)
+        for e in elements.experiments(on_line(found.unitary**-1), elements.parts, False)
     ]
 
 
@@ -95,13 +97,9 @@ def direct_on_sampler(system: System, found: Design, runner: Runner) -> Estimate
     elements, experiments = direct_experiments(system, found)
     draws = draws_for(elements.dimension)
     estimates, counts = sampled(experiments, runner, draws)
-    reading = reading_of(elements, estimates, True)
+    reading = reading_of(elements, estimates, False)
     notes = {
         "ancilla_leakage": share(counts, lambda bits: bits[:, system.n_qubits :].any(axis=1)),
-        # Only what stands clear of the shot noise is evidence.
-        "residual": np.sqrt(
-            max(0.0, (reading.leakage or 0.0) - 4 * (reading.leakage_error or 0.0))
-        ),
         "postselection_rate": 1.0,
     }
     return Estimate(reading.matrix, reading.samples, notes, [])

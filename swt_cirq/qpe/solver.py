@@ -15,7 +15,6 @@ from swt_cirq.problem.problem import Problem, system_of
 from swt_cirq.problem.system import System
 from swt_cirq.qpe.design import Choices, Design, UnknownGapError, design
 from swt_cirq.qpe.estimators import (
-    Estimate,
     direct_experiments,
     direct_on_sampler,
     direct_on_vectors,
@@ -30,7 +29,7 @@ from swt_cirq.support.limits import TooLargeError, allowed_bytes, memory_limit, 
 # A simulation may update so many amplitudes for each byte of the memory limit: about an hour.
 _UPDATES_PER_BYTE = 50
 # The most two-qubit gates in a circuit that has to be written out for its sampler.
-_MOST_UNROLLED = 2_000_000
+_MOST_UNROLLED = 200_000
 
 
 def solve_qpe(
@@ -87,14 +86,16 @@ def solve_qpe(
                 if runner
                 else direct_on_vectors(system, found)
             )
-    notes = found.diagnostics() | {"estimator": estimator} | estimate.diagnostics
+        check = _check(system, found) if runner or projection else estimate.diagnostics
+    notes = found.diagnostics() | {"estimator": estimator} | check | estimate.diagnostics
     if evolution == "trotter":
         notes["two_qubit_gates"] = found.unitary.tally.two_qubit_gates
     notes |= runner.diagnostics() if runner else {}
     sized = precision is None and (energy_bits or phase_bits)
-    doubts = estimate.doubts + _doubts(
-        system, found, estimate, 0.01 * found.gap if sized else found.precision
-    )
+    wanted = 0.01 * found.gap if sized else found.precision
+    if estimate.samples is not None:
+        wanted = max(wanted, float(estimate.samples.std(axis=0).max()))
+    doubts = estimate.doubts + _doubts(system, found, check, wanted, projection is not None)
     circuit = cirq.FrozenCircuit(on_line(found.unitary**-1))
     return finish(
         "qpe", estimate.matrix, notes, doubts, _samples=estimate.samples, _circuit=circuit
@@ -130,7 +131,7 @@ def _prepared(given: dict[str, Any]) -> tuple[System, Design, Runner | None, Pro
         runner = Runner(given["backend"], given["shots"], fresh_seed(seed))
     counted = replace(choices, evolution="trotter")
     try:
-        found = design(system, choices)
+        found = design(system, choices, postselected=by_paper)
         _require_room(system, found, runner, by_paper)
     except TooLargeError as error:
         if isinstance(error, UnknownGapError):
@@ -176,20 +177,35 @@ def _require_room(system: System, found: Design, runner: Runner | None, by_paper
         )
 
 
-def _doubts(system: System, found: Design, estimate: Estimate, wanted: float) -> list[str]:
-    """What the run itself shows of its error, with no exact answer to compare."""
-    notes, width = estimate.diagnostics, found.energy_range[1] - found.energy_range[0]
-    leakage, residual = notes["ancilla_leakage"], notes.get("residual", 0.0)
-    error = max(leakage * found.gap, residual**2 / width)
-    if notes.get("min_overlap", 1.0) ** 2 < 0.25:
+def _check(system: System, found: Design) -> dict[str, Any]:
+    """What U† does to P0 without noise, if that can be simulated. It gives warnings, no values."""
+    try:
+        _require_room(system, found, None, False)
+    except TooLargeError:
+        return {}
+    return direct_on_vectors(system, found).diagnostics
+
+
+def _doubts(
+    system: System, found: Design, check: dict[str, Any], wanted: float, postselected: bool
+) -> list[str]:
+    """What the circuit itself shows of its error, with no exact answer to compare."""
+    if not check:
+        return [
+            "The circuit is too large to simulate, so nothing checked that its thresholds hold."
+        ]
+    leakage, residual = check["ancilla_leakage"], check["residual"]
+    width = found.energy_range[1] - found.energy_range[0]
+    # Unless V is weak, a level may lie close enough for the residual to act in first order.
+    left = residual * min(1.0, 2 * system.v.norm / found.gap)
+    error = max(leakage * (width if postselected else found.gap), left)
+    if check["min_overlap"] ** 2 < 0.25:
         error = max(error, found.gap)
-    if estimate.samples is not None:
-        wanted = max(wanted, float(estimate.samples.std(axis=0).max()))
     if error <= wanted:
         return []
     return [
-        f"H_eff may be off by {error:.1g} or more: the ancillas leak {leakage:.1g}, and the "
-        f"residual is {residual:.1g}. Either the registers are too small, or the thresholds cannot "
-        "separate the subspaces because a level of H lies near or across one. Add bits, or move "
-        "thresholds=."
+        f"H_eff may be off by {error:.1g}: the ancillas leak {leakage:.1g}, and the residual is "
+        f"{residual:.1g}. Either the registers or the Trotter steps are too few, or the thresholds "
+        "cannot separate the subspaces because a level of H lies near or across one. Add bits or "
+        "steps, or move thresholds=."
     ]

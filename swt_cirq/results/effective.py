@@ -52,6 +52,7 @@ class EffectiveHamiltonian:
     _samples: Array | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "matrix", _checked(self.matrix))
         for member in fields(self):
             object.__setattr__(self, member.name, freeze(getattr(self, member.name)))
 
@@ -130,8 +131,12 @@ class EffectiveHamiltonian:
                 f"H_eff acts on {len(self.matrix)} states, which is no power of two, so it has no "
                 "form on logical qubits. Use `matrix`."
             )
-        coefficients = pauli_transform(self.matrix)
-        floor = max(1e-14 * np.abs(self.matrix).max(), self.diagnostics.get("resolution", 0.0))
+        mean = self.matrix.trace().real / len(self.matrix)
+        rest = self.matrix - mean * np.eye(len(self.matrix))
+        coefficients = pauli_transform(rest)
+        coefficients[0, 0] += mean
+        rounding = 1e-14 * np.abs(rest).max() + 2e-16 * abs(mean)
+        floor = max(rounding, self.diagnostics.get("resolution", 0.0))
         return np.where(np.abs(coefficients) > floor, coefficients, 0.0)
 
     @cached_property
@@ -144,6 +149,17 @@ class EffectiveHamiltonian:
                 "These couplings are in the ansatz's own frame: they may differ from the "
                 "Schrieffer-Wolff ones by a rotation inside P0. The energies do not depend on it."
             )
+
+
+def _checked(given: Any) -> Array:
+    try:
+        matrix = np.asarray(given, dtype=complex)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1] > 0
+    if not square or not np.abs(matrix - matrix.conj().T).max() <= 1e-12 * np.abs(matrix).max():
+        raise SWTError("The matrix of an effective Hamiltonian must be finite and Hermitian.")
+    return matrix
 
 
 def spin_model(result: EffectiveHamiltonian) -> Couplings | None:
@@ -159,7 +175,7 @@ def finish(
     notes = {**diagnostics, "warnings": list(dict.fromkeys(doubts)), "versions": _versions()}
     for message in notes["warnings"]:
         warn(message)
-    matrix = hermitian(matrix).astype(complex)
+    matrix = hermitian(matrix)
     return EffectiveHamiltonian(method=method, matrix=matrix, diagnostics=notes, **more)
 
 
@@ -181,8 +197,6 @@ def load(path: PathLike) -> EffectiveHamiltonian:
         circuit, samples = content.pop("circuit"), content.pop("samples")
         circuit = None if circuit is None else circuit_from_json(circuit)
         result = EffectiveHamiltonian(**content, _circuit=circuit, _samples=samples)
-        if result.matrix.ndim != 2 or not np.array_equal(result.matrix, result.matrix.conj().T):
-            raise ValueError("its matrix is not Hermitian")
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise SWTError(f"{path} is damaged: {error}.") from error
     return result

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _LEVELS = 8
 _SHOWN = {
+    "resolution": "resolution",
     "order": "order",
     "gap": "gap of H0",
     "min_overlap": "least overlap",

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -13,7 +14,7 @@ import openfermion as of
 from swt_cirq.measurement.noise import GateNoise
 from swt_cirq.problem import models
 from swt_cirq.problem.files import decode_text, read_bytes
-from swt_cirq.problem.problem import Problem, with_subspace
+from swt_cirq.problem.problem import Problem, system_of, with_subspace
 from swt_cirq.problem.subspace import Subspace
 from swt_cirq.studies.methods import METHODS, check_arguments, options_of
 from swt_cirq.support.errors import SWTError, brief, check_choice, check_path, unknown_name
@@ -23,6 +24,8 @@ _TABLES = ("problem", "subspace", "method", "sweep")
 _OPERATOR_KEYS = ("h0", "v", "h0_file", "v_file", "n_qubits", "mapping")
 _SUBSPACE_KEYS = ("lowest", "window", "bitstrings", "particles")
 _NOISE_KEYS = tuple(member.name for member in fields(GateNoise))
+_DECIDING = ("method", "name", "backend", *_NOISE_KEYS)
+_ALTERNATIVES = (("h0", "h0_file"), ("v", "v_file"), ("lowest", "window", "bitstrings"))
 
 
 @dataclass(frozen=True)
@@ -81,44 +84,39 @@ class Specification:
         self, settings: Mapping[str, Any], methods: Iterable[str] = ()
     ) -> "Specification":
         """Settings may be options of the chosen method, or of any of `methods`."""
-        changed = self
+        changed, taken = self, dict[object, object]()
         # The method and the backend come first, since they decide which other names are valid.
-        for key in sorted(settings, key=lambda k: str(k).rpartition(".")[2] not in _DECIDING):
-            known = (
-                METHODS
-                if str(key).rpartition(".")[2] in _DECIDING
-                else [changed.method_name, *methods]
-            )
+        deciding = [key for key in settings if str(key).rpartition(".")[2] in _DECIDING]
+        for key in dict.fromkeys([*deciding, *settings]):
+            known = METHODS if key in deciding else [changed.method_name, *methods]
             table, name = changed.place(key, known)
-            entries = dict(getattr(changed, table))
             # A new value replaces the other ways to give the same thing.
-            for group in (("h0", "h0_file"), ("v", "v_file"), _SUBSPACE_KEYS[:3]):
-                entries = {k: v for k, v in entries.items() if name not in group or k not in group}
-            changed = replace(changed, **{table: entries | {name: settings[key]}})  # type: ignore[arg-type]
+            rivals = next((group for group in _ALTERNATIVES if name in group), (name,))
+            if (earlier := taken.setdefault((table, rivals), key)) != key:
+                raise SWTError(f"{earlier} and {key} set the same thing. Give one of them.")
+            kept = {k: v for k, v in getattr(changed, table).items() if k not in rivals}
+            change: dict[str, Any] = {table: kept | {name: settings[key]}}
+            changed = replace(changed, **change)
         return changed
 
     def only_own_options(self, others: Iterable[str]) -> tuple["Specification", list[str]]:
         """Without the options that belong to the methods `others` alone, and their names."""
-        foreign = {name for method in others for name in options_of(method)}
-        dropped = [k for k in self.method if k in foreign - set(options_of(self.method_name))]
-        kept = {k: v for k, v in self.method.items() if k not in dropped} | {
-            "name": self.method_name
-        }
-        noise = (
-            self.noise
-            if "backend" in options_of(self.method_name) or "backend" not in foreign
-            else {}
-        )
-        return replace(self, method=kept, noise=noise), dropped
+        name = self.method_name
+        foreign = {key for method in others for key in options_of(method)} - set(options_of(name))
+        kept = {key: value for key, value in self.method.items() if key not in foreign}
+        noise = {} if "backend" in foreign else self.noise
+        dropped = [key for key in self.method if key in foreign]
+        return replace(self, method=kept | {"name": name}, noise=noise), dropped
 
     def build(self) -> Problem:
         try:
-            subspace = self._subspace()
             if self.model is None:
-                return self._from_operators(subspace)
-            problem = (
-                self.model if isinstance(self.model, Problem) else self._from_model(self.model)
-            )
+                return self._from_operators(self._subspace(None))
+            model = self.model
+            problem = model if isinstance(model, Problem) else self._from_model(model)
+            if "particles" in self.problem and {"particles", "bitstrings"} & self.subspace.keys():
+                raise SWTError("particles stands in the model, and the subspace sets them too.")
+            subspace = self._subspace(system_of(problem).particles)
             return problem if subspace is None else with_subspace(problem, subspace)
         except SWTError as error:
             raise type(error)(f"{self.file}: {error}" if self.file else str(error)) from None
@@ -162,13 +160,14 @@ class Specification:
                 )
         return Problem(operators[0], operators[1], subspace, **table)
 
-    def _subspace(self) -> Subspace | None:
+    def _subspace(self, particles: int | None) -> Subspace | None:
+        """`particles` are the model's, which hold unless the table has its own."""
         table = self.subspace
         for key in table:
             check_choice("key of [subspace]", key, _SUBSPACE_KEYS)
-        kinds, particles = [key for key in table if key != "particles"], table.get("particles")
-        if len(kinds) > 1 or ("bitstrings" in table and particles is not None):
+        if len(table.keys() - {"particles"}) > 1 or {"bitstrings", "particles"} <= table.keys():
             raise SWTError(f"[subspace] has {' and '.join(table)}, which do not go together.")
+        particles = table.get("particles", particles)
         if "bitstrings" in table:
             return Subspace.from_bitstrings(table["bitstrings"])
         if "window" in table:
@@ -178,9 +177,6 @@ class Specification:
         if "lowest" in table:
             return Subspace.lowest(table["lowest"], particles)
         return Subspace.ground(particles) if table else None
-
-
-_DECIDING = ("method", "name", "backend", *_NOISE_KEYS)
 
 
 def specification_of(source: Any) -> Specification:
@@ -197,7 +193,8 @@ def specification_of(source: Any) -> Specification:
 
 def _read(path: Path) -> Specification:
     try:
-        tables = tomllib.loads(decode_text(read_bytes(path), path))
+        text = decode_text(read_bytes(path), path)
+        tables = tomllib.loads(text)
     except SWTError:
         raise
     except (ValueError, RecursionError) as error:
@@ -211,6 +208,17 @@ def _read(path: Path) -> Specification:
             raise SWTError("The table [problem] is missing.")
         model = tables["problem"].pop("model", None)
         maker = None if model is None else MODELS[check_choice("model", model, MODELS)]
+        for name in ("h0", "v"):
+            # Blank lines in front make an operator's errors name the line of the file.
+            start = re.search(
+                rf"^[ \t]*{name}[ \t]*=[ \t]*(\"{{3}}\n|'{{3}}\n)?", text, re.MULTILINE
+            )
+            if start and isinstance(operator := tables["problem"].get(name), str):
+                tables["problem"][name] = "\n" * text.count("\n", 0, start.end()) + operator
+        # TOML reads a key such as subspace.particles as a table.
+        for name in _TABLES:
+            if isinstance(tables.get("sweep", {}).get(name), dict):
+                tables["sweep"] |= {f"{name}.{k}": v for k, v in tables["sweep"].pop(name).items()}
         specification = Specification(maker, **tables, file=path)
         name = specification.method_name
         for key in specification.options:

@@ -68,7 +68,8 @@ def sweep(
     base = specification_of(problem)
     axes = _axes(base.sweep, {} if grid is None else grid, settings)
     workers = None if workers is None else check_integer("workers", workers, 1, 1024)
-    methods = [check_choice("method", name, METHODS) for name in axes.get("method", [])]
+    named = (name for key in ("method", "method.name") for name in axes.get(key, []))
+    methods = [check_choice("method", name, METHODS) for name in named]
     points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     # A mistyped name is no failure of one point.
     base.with_settings(settings | points[0], methods)
@@ -125,6 +126,8 @@ def _axes(own: Mapping[str, Any], grid: Any, settings: Mapping[str, Any]) -> dic
         raise SWTError(f"{twice.pop()} is both in the grid and fixed.")
     axes = {}
     for key, values in {**{k: v for k, v in own.items() if k not in settings}, **grid}.items():
+        if key in ("error", "warnings"):
+            raise SWTError(f"{key} is a column of the table. Give that setting another name.")
         if isinstance(values, str | Mapping) or not np.iterable(values):
             raise SWTError(
                 f"The grid needs a list of values for {brief(key)}, not {brief(values)}."

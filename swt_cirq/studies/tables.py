@@ -14,7 +14,7 @@ from swt_cirq.support.files import PathLike, atomic_write
 
 _ENERGIES = 16
 _RING_SPINS = 4
-_NOTES = ("gap", "min_overlap", "cost", "two_qubit_gates", "total_shots", "seed")
+_NOTES = ("gap", "min_overlap", "two_qubit_gates", "total_shots", "seed")
 _MOST_LINES = 12
 
 
@@ -34,6 +34,8 @@ def row_of(result: EffectiveHamiltonian) -> dict[str, Any]:
                     }
     row["error_bound"] = np.nan if result.error_bound is None else result.error_bound
     row |= {name: notes[name] for name in (*_NOTES, "frame") if notes.get(name) is not None}
+    if "cost" in notes:
+        row["final_cost"] = notes["cost"]
     if "exact" in notes:
         row["error_against_exact"] = notes["exact"]["energy_error"]
     return row

@@ -95,6 +95,11 @@ def check_real(what: str, value: object, *, positive: bool = False) -> float:
     return float(value)
 
 
+def check_edge(what: str, value: object) -> float:
+    """As `check_real`, for the end of an interval, which may be infinite."""
+    return value if isinstance(value, float) and math.isinf(value) else check_real(what, value)
+
+
 def check_flag(what: str, value: object) -> bool:
     """Return `value` if it is true or false. A string such as "no" would count as true."""
     if not isinstance(value, bool | np.bool_):

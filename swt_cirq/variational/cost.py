@@ -53,7 +53,7 @@ class Cost:
         system = system_of(problem)
         self._ansatz = checked_ansatz(ansatz, system.n_qubits)
         self._kind = CostKind.checked(system, kind, time, trotter_steps, term_samples)
-        methods, seed = Mitigation.checked(mitigation, 1, (1, 3, 5)), fresh_seed(check_seed(seed))
+        methods, seed = Mitigation.checked(mitigation, 2, (1, 3, 5)), fresh_seed(check_seed(seed))
         self._source: SimulatedCost | SampledCost
         if backend is None:
             require_no_shots(shots, methods, None)

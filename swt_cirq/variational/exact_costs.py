@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
 
 from swt_cirq.circuits.ansatz import Step
@@ -23,6 +24,7 @@ from swt_cirq.problem.system import System
 from swt_cirq.support.errors import check_choice, check_integer, check_real
 
 KINDS = ("leakage", "evolution", "trace")
+_DENSE_SIZE = 400
 
 
 @dataclass(frozen=True)
@@ -124,14 +126,24 @@ class Landscape:
         """‖HB - B(B†HB)‖, which sets the scale of what U has to remove."""
         return residual_norm(self.vectors.fits(np.zeros(0, int), np.zeros(0)))
 
+    @cached_property
+    def _propagators(self) -> list[Array]:
+        """exp(-iHt) in each sector, if they are all small."""
+        hs = [sector.h for sector in self.vectors.sectors]
+        small = all(h.shape[0] <= _DENSE_SIZE for h in hs)
+        return [expm(-1j * self._kind.time * h.toarray()) for h in hs] if small else []
+
     def _amplitudes(self, fits: list[Fit]) -> list[Array]:
         xs = [fit.x for fit in fits]
         return [x.conj().T @ ahead for x, ahead in zip(xs, self._evolved(xs, 1), strict=True)]
 
     def _evolved(self, xs: list[Array], sign: int) -> list[Array]:
+        if self._kind.trotter_steps is None and self._propagators:
+            pairs = zip(self._propagators, xs, strict=True)
+            return [(step if sign > 0 else step.conj().T) @ x for step, x in pairs]
         if self._kind.trotter_steps is None:
-            pairs = zip(self.vectors.sectors, xs, strict=True)
-            return [expm_multiply(-1j * sign * self._kind.time * s.h, x + 0j) for s, x in pairs]
+            blocks = zip(self.vectors.sectors, xs, strict=True)
+            return [expm_multiply(-1j * sign * self._kind.time * s.h, x + 0j) for s, x in blocks]
         steps = self._formula.steps + len(self.generators)
         angles = np.array([angle for _, angle in self._pieces])
         for _ in range(self._kind.trotter_steps):

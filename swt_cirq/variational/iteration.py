@@ -131,18 +131,20 @@ class Iteration:
         """Each kind of batch, and how often it runs if nothing stops the run early."""
         assert isinstance(self._source, SampledCost)
         assert self.runner is not None
-        name, planned = self._options.optimizer_name, []
-        if self.iterations and (name not in ("spsa", "adam") or callable(self._options.optimizer)):
-            raise SWTError(
-                f"The optimizer {name} decides its own evaluations, so they cannot be planned. Use "
-                "'spsa' or 'adam', or cap the run with shot_budget."
-            )
+        name, budget, planned = self._options.optimizer, self._options.shot_budget, []
         kinds = [(1 + 2 * CALIBRATION_PROBES, 1), (2, self.iterations)]
-        left = (self._options.shot_budget or 1 << 200) - self._reserve
-        for points, count in (kinds if name == "spsa" else [(1, self.iterations)]) * bool(
-            self.iterations
-        ):
-            batch = self._source.request([self.theta] * points, name == "adam").batch
+        if name == "adam":
+            kinds = [(1, self.iterations)]
+        elif name not in ("auto", "spsa") and self.iterations:
+            if budget is None:
+                raise SWTError(
+                    "This optimizer decides its own evaluations, so only a shot_budget can bound "
+                    "them. Give one, or use 'spsa' or 'adam'."
+                )
+            kinds = [(1, budget)]
+        left = (budget or 1 << 200) - self._reserve
+        for points, count in kinds * bool(self.iterations):
+            batch = self._source.request([self.theta] * points, name in ("adam", "lbfgs")).batch
             affordable = min(count, left // max(1, batch.size * self.runner.shots))
             left = (left - affordable * batch.size * self.runner.shots) * bool(affordable)
             planned.append((batch, affordable))

@@ -1,14 +1,18 @@
 """The arguments of `solve_variational`, checked once."""
 
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
+
+import cirq
 
 from swt_cirq.circuits.ansatz import Ansatz, checked_ansatz
 from swt_cirq.measurement.measure import require_no_shots
 from swt_cirq.measurement.mitigation import Mitigation
 from swt_cirq.measurement.runner import backend_name
 from swt_cirq.problem.system import System
+from swt_cirq.support.documents import fingerprint
 from swt_cirq.support.errors import (
     SWTError,
     check_choice,
@@ -123,7 +127,18 @@ class Options:
             "ansatz": asdict(self.ansatz) if isinstance(self.ansatz, Ansatz) else self.ansatz,
             "optimizer": self.optimizer_name,
             "backend": ",".join(word for word in words if not word.strip().startswith("timeout")),
+            "noise": _noise_digest(self.backend),
             "mitigation": asdict(self.mitigation),
             "initial": None if self.initial is None else [float(x) for x in self.initial],
             **{name: value for name, value in asdict(self.kind).items() if name != "name"},
         }
+
+
+def _noise_digest(backend: Any) -> str | None:
+    """What tells one noise model from another, given as a backend or inside a simulator."""
+    noise = getattr(backend, "noise", backend)
+    if not isinstance(noise, cirq.NoiseModel):
+        return None
+    plain = type(noise).__repr__ is object.__repr__
+    text = f"{type(noise).__name__}{vars(noise)}" if plain else repr(noise)
+    return fingerprint(re.sub(" at 0x[0-9a-fA-F]+", "", text))

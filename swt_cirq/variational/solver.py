@@ -5,9 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
-
-from swt_cirq.circuits.ansatz import Ansatz, ansatz_of
+from swt_cirq.circuits.ansatz import Ansatz
 from swt_cirq.linalg.paulis import Array
 from swt_cirq.linalg.threads import single_threaded_blas
 from swt_cirq.measurement.measure import sampled_result, simulated_result
@@ -25,12 +23,11 @@ from swt_cirq.variational.descent import Point
 from swt_cirq.variational.iteration import Iteration
 from swt_cirq.variational.options import Options
 from swt_cirq.variational.search import Search, ansatz_at
+from swt_cirq.variational.stalls import exact_doubts, sampled_doubts
 from swt_cirq.variational.start import starting_point
 from swt_cirq.variational.vqe import prepare_by_vqe
 
 Show = Callable[[dict[str, Any]], None]
-# By default a run has stalled if this share of the residual at θ = 0 is left.
-_STALLED = 1e-5
 
 
 def solve_variational(
@@ -160,17 +157,16 @@ def _on_vectors(
     if "notes" not in state:
         search = Search(system, options, watch)
         name, ansatz, point, descent, limit = search.run(_restored(state) if state else None)
-        stalled = _stalled(options, point.residual, search.start_residual, search.target)
+        doubts = exact_doubts(options, search, point.residual, name, limit)
         notes = {
             "ansatz": name,
             "cost_kind": options.kind.name,
             "cost": point.cost(options.kind.name),
             "optimizer": ", ".join(sorted(descent.used)) or "none",
             "iterations": len(earlier) + len(descent.history) - 1,
-            "converged": not stalled,
+            "converged": not doubts,
             "seed": options.seed,
         }
-        doubts = [_stall(point.residual, search.start_residual, name, limit)] * stalled
         state.update(_stored(name, ansatz, point.theta), notes=notes, doubts=doubts)
         state["history"] = earlier + descent.history
         store.save()
@@ -201,30 +197,17 @@ def _by_values(
     if reading is None or iteration.runner is None:
         search = Search(system, replace(options, ansatz=ansatz, initial=theta, max_iterations=0))
         point = search.run().point
-        stalled = _stalled(options, point.residual, search.start_residual, search.target)
-        doubts += [_stall(point.residual, search.start_residual, name, iteration.limit)] * stalled
-        notes |= {"cost": point.cost(options.kind.name), "converged": not stalled}
+        doubts += exact_doubts(options, search, point.residual, name, iteration.limit)
+        notes |= {"cost": point.cost(options.kind.name), "converged": not doubts}
         return simulated_result(
             "variational", system, ansatz, theta, True, notes, doubts, history=history
         )
     verdict = simulated_verdict(system, ansatz, theta)
     notes |= iteration.runner.diagnostics() | {"mitigation": options.mitigation.methods}
-    notes["converged"] = iteration.limit is None
-    if iteration.limit and iteration.iterations:
-        doubts.append(
-            f"The run reached {iteration.limit} while its cost was still declining. Raise that, or "
-            "go on from this result with initial=result.parameters."
-        )
-    if reading.leakage is not None and reading.leakage_error is not None:
+    ending = sampled_doubts(system, iteration, reading, verdict)
+    notes["converged"], doubts = not ending, doubts + ending
+    if reading.leakage is not None:
         notes |= {"cost": abs(reading.leakage), "cost_error": reading.leakage_error}
-        idle = simulated_verdict(system, ansatz_of([]), np.zeros(0))
-        start = idle.leakage if idle else history[0]["cost"] if history else np.inf
-        if start and abs(reading.leakage) > max(0.25 * start, 4 * reading.leakage_error):
-            doubts.append(
-                f"The measured leakage stalled at {abs(reading.leakage):.3g}, against "
-                f"{start:.3g} at θ = 0: noise or the ansatz keeps U†B from an invariant subspace. "
-                "Try mitigation=('readout', 'cdr'), more shots, or another ansatz."
-            )
     elif history:
         notes["cost"] = history[-1]["cost"]
     more = reading, verdict, notes, doubts
@@ -248,17 +231,3 @@ def _stored(name: str, ansatz: Ansatz, theta: Array) -> dict[str, Any]:
 def _restored(state: dict[str, Any]) -> tuple[str, Ansatz, Array]:
     ansatz = Ansatz(**{name: tuple(values) for name, values in state["rotations"].items()})
     return state["name"], ansatz, state["parameters"]
-
-
-def _stalled(options: Options, residual: float, start: float, target: float) -> bool:
-    return residual > (target if options.tolerance else max(target, _STALLED * start))
-
-
-def _stall(residual: float, start: float, name: str, limit: str | None) -> str:
-    cure = f"Raise {limit}" if limit else "Try ansatz='adaptive', more layers, or another start"
-    if name == "adaptive" and not limit:
-        cure = "Try cost='leakage' or a weaker V"
-    return (
-        f"The run stalled with a residual of {residual:.2g}, against {start:.2g} at θ = 0, so U†B "
-        f"is not invariant under H and H_eff is approximate. {cure}; or set tolerance to accept it."
-    )

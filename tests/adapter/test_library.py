@@ -35,7 +35,7 @@ def test_each_kind_of_circuit_keeps_its_unitary():
         options = {
             "amplitudes": amplitudes,
             "mitigation": ["readout", "cdr", "zne"],
-            "cdr_pairs": 1,
+            "cdr_pairs": 2,
         }
         swt.measure(problem, ansatz, dense.PAPER_THETA, **options, **on)
     for steps in (None, 1):

@@ -177,6 +177,7 @@ def test_downfolded_molecules_keep_the_fci_energy(name, active, options):
         lambda: swt.models.heisenberg_chain(100),
         lambda: swt.models.hubbard(12),
         lambda: swt.models.hubbard(5, 5),
+        lambda: swt.models.hubbard(30, 30),
     ],
 )
 def test_too_large_is_refused_with_the_memory_it_needs(problem):
@@ -196,3 +197,18 @@ def test_progress_goes_to_standard_error(capsys):
     out, err = capsys.readouterr()
     assert "exact" in err
     assert not out
+
+
+@pytest.mark.parametrize(("spins", "field"), [(6, 0.015), (12, 0.12)])
+def test_a_tiny_splitting_keeps_its_sign(spins, field):
+    h0 = "\n".join(f"-Z{q} Z{q + 1}" for q in range(spins - 1))
+    result = swt.solve_exact(swt.Problem(h0, "\n".join(f"{field} X{q}" for q in range(spins))))
+    # The edge mode of the open Ising chain.
+    assert result.matrix[0, 1] == pytest.approx(-(field**spins) * (1 - field**2), rel=0.01)
+
+
+def test_a_huge_u_keeps_its_exchange_or_warns():
+    couplings = swt.solve_exact(swt.models.hubbard(6, u=3e5)).couplings()
+    assert couplings.exchange[2, 3] == pytest.approx(4 / 3e5, rel=1e-3)
+    with pytest.warns(swt.SWTWarning, match="rounding"):
+        swt.solve_exact(swt.models.hubbard(2, u=1e8))

@@ -74,3 +74,23 @@ def test_a_v_that_commutes_ends_the_series():
 def test_a_bad_order(order):
     with pytest.raises(swt.SWTError, match="order"):
         swt.solve_perturbative(swt.models.hubbard(2), order)
+
+
+@pytest.mark.parametrize(
+    ("problem", "growth"),
+    [
+        (swt.Problem("Z0", "2 X0 + Z0"), 5**0.5),
+        (swt.models.heisenberg_chain(4, 1.5), 1.5),
+    ],
+)
+def test_growth_is_seen_where_single_orders_vanish(problem, growth):
+    with pytest.warns(swt.SWTWarning, match="converge"):
+        result = swt.solve_perturbative(problem)
+    assert result.diagnostics["growth"] == pytest.approx(growth, rel=0.06)
+
+
+def test_high_orders():
+    series = swt.solve_perturbative(swt.models.hubbard(2, u=5), 60)
+    assert series.energies[0] == pytest.approx((5 - 41**0.5) / 2, abs=1e-7)
+    with pytest.raises(swt.SWTError, match="limit"):
+        swt.solve_perturbative(swt.models.hubbard(7), 20)

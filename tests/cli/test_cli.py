@@ -102,6 +102,9 @@ def test_sweep_resources_and_backends(run, tmp_path):
         ("solve hubbard --method perturbative --set order=1000000", "limit"),
         ("solve hubbard --method exact --backend cirq", "backend"),
         ("solve hubbard --dry-run", "no circuits"),
+        ("solve hubbard --set u=4 --set problem.u=9", "same thing"),
+        ("solve hubbard --set lowest=4 --set window=[0,1]", "same thing"),
+        ("solve hubbard --set method=qpe --method exact", "twice"),
         ("solve molecule", "missing"),
         ("solve hubbard --method \x1b[2J", "\\x1b"),
         ("sweep hubbard --grid u=1:2:1000000000", "limit"),
@@ -122,7 +125,7 @@ def test_bad_input_exits_2_with_one_message(run, words, cause):
         ("[problme]\n", "Did you mean 'problem'"),
         ("[method]\n", "[problem] is missing"),
         ('[problem]\nh0 = "Z0"', "one of v and v_file"),
-        ('[problem]\nh0 = "Z0"\nv = "X0 +"', "v, line 1"),
+        ('[problem]\nh0 = "Z0"\nv = "X0 +"', "v, line 3"),
         ('[problem]\nh0 = "Z0"\nv_fil = "a"', "Did you mean 'v_file'"),
         ('[problem]\nh0 = "Z0"\nv = "X0"\n[subspace]\nwindow = 3', "[low, high]"),
         (
@@ -145,3 +148,15 @@ def test_ctrl_c_exits_quietly_and_leaves_no_file(run, tmp_path, monkeypatch):
     monkeypatch.setattr("os.fsync", interrupt)
     assert run("solve", "hubbard", "--out", tmp_path, status=130) == ("", "swt: interrupted\n")
     assert not list(tmp_path.iterdir())
+
+
+def test_another_subspace_keeps_the_models_particles(run):
+    words = "solve", "hubbard", "--set", "x=3", "--set", "window=[-1,1]", "--json"
+    assert len(run(*words)[0]["energies"]) == 8
+    assert len(run(*words, "--set", "particles=2")[0]["energies"]) == 12
+
+
+def test_a_dry_run_of_phase_estimation(run):
+    words = "solve", "hubbard", "--method", "qpe", "--dry-run", "--json", "--backend"
+    assert run(*words, "cirq", "--set", "evolution=trotter")[0]["two_qubit_gates"] > 10**6
+    assert "logical qubits" in run(*words, "fake:fez", status=2)[1]

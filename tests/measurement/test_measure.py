@@ -69,7 +69,7 @@ def test_errors_fall_as_the_root_of_the_shots(case, amplitudes):
     [
         *((case, {"backend": "cirq"}) for case in CASES),
         ("complex", {"backend": "cirq:readout=0.08", "mitigation": ["readout"]}),
-        ("chain", {"backend": "cirq:readout=0.08", "mitigation": ["cdr"], "cdr_pairs": 1}),
+        ("chain", {"backend": "cirq:readout=0.08", "mitigation": ["cdr"], "cdr_pairs": 2}),
     ],
 )
 def test_intervals_cover_the_truth(case, options):
@@ -150,7 +150,7 @@ def test_readout_correction_takes_two_circuits_and_handles_asymmetry():
 )
 def test_a_degenerate_fit_warns(backend, method):
     with pytest.warns(swt.SWTWarning, match="degenerate"):
-        result = swt.measure(*PAPER, backend=backend, mitigation=[method], cdr_pairs=1, seed=0)
+        result = swt.measure(*PAPER, backend=backend, mitigation=[method], cdr_pairs=2, seed=0)
     assert np.abs(result.energies).max() < 12
 
 
@@ -243,3 +243,30 @@ def test_fidelities_project_on_a_degenerate_level():
     expected = [weights[0, 0], *weights[1:4, 1:].sum(axis=0)]
     assert result.diagnostics["exact"]["fidelities"] == pytest.approx(expected)
     assert min(expected) == pytest.approx(0.992, abs=1e-4)
+
+
+@pytest.mark.slow
+def test_error_bars_hold_the_scatter_between_training_circuits():
+    options = {"backend": "cirq:depolarize2=0.03", "mitigation": ["cdr"], "cdr_pairs": 2}
+    runs = [swt.measure(*PAPER, shots=100_000, seed=seed, **options) for seed in range(25)]
+    scatter = np.std([run.energies[0] for run in runs])
+    assert np.mean([run.standard_errors[0] for run in runs]) == pytest.approx(scatter, rel=0.4)
+
+
+def test_seventy_qubits_on_a_stabiliser_sampler():
+    class Stabiliser(cirq.Sampler):
+        simulator = cirq.StabilizerSampler(seed=0)
+
+        def run_sweep(self, program, params, repetitions=1):
+            plain = (
+                op if len(op.qubits) > 1 else as_clifford(op) for op in program.all_operations()
+            )
+            return self.simulator.run_sweep(cirq.Circuit(plain), params, repetitions)
+
+    h0 = "\n".join(f"-Z{q}" for q in range(1, 70))
+    problem, ansatz = swt.Problem(h0, "0.5 Z0 Z69"), swt.Ansatz.from_paulis(["Z0 Z35"])
+    result = swt.measure(
+        problem, ansatz, [np.pi / 2], backend=Stabiliser(), shots=2, mitigation=["readout"]
+    )
+    assert np.allclose(result.matrix, np.diag([-68.5, -69.5]))
+    assert result.diagnostics["frame"] == "ansatz"

@@ -51,6 +51,7 @@ def test_hand_typed_forms(text):
         ("0,5 X0", 1, "cannot read"),
         ("1/2 X0", 1, "cannot read"),
         ("0.5 XXIZ", 1, "its qubit"),
+        ("2*i*X0", 1, "root of -1"),
         ("X0 -- X1", 1, "ambiguous"),
         ("1 [X0] + 1 [1^ 0]", 1, "cannot stand"),
         ("0.5 1^ 0", 1, "brackets"),

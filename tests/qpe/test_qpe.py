@@ -191,3 +191,16 @@ def test_resources_of_a_long_chain():
 def test_too_large_a_simulation_is_refused_with_the_estimate(spins):
     with pytest.raises(swt.SWTError, match="logical qubits"):
         swt.solve_qpe(swt.models.heisenberg_chain(spins))
+
+
+@pytest.mark.parametrize("options", [{}, {"estimator": "paper"}, {"backend": "cirq", "seed": 0}])
+def test_a_level_that_has_crossed_the_threshold_is_noticed(options):
+    problem = swt.Problem("-2 Z1", "-1.025 Z0 + 1.025 Z1 + 1.025 Z0 Z1 - 1.025 + 0.05 X1")
+    with pytest.warns(swt.SWTWarning, match="cannot separate"):
+        swt.solve_qpe(problem, precision=1e-3, **options)
+
+
+def test_too_few_trotter_steps_are_noticed():
+    problem = dense.random_problem(0, 3, strength=0.4, logical=1)[0]
+    with pytest.warns(swt.SWTWarning, match="Trotter steps"):
+        assert error(problem, precision=1e-3, evolution="trotter", trotter_steps=1) > 1e-3

@@ -1,6 +1,7 @@
 import shutil
 from pathlib import Path
 
+import cirq
 import numpy as np
 import pytest
 
@@ -96,3 +97,14 @@ def test_a_checkpoint_of_format_1_resumes(tmp_path, batches):
         for r in (result, swt.load(data / "result_v1.json"))
     ]
     assert costs[0] == costs[1]
+
+
+def test_another_noise_model_is_another_run(tmp_path):
+    def run(strength):
+        noise = cirq.ConstantQubitNoiseModel(cirq.depolarize(strength))
+        options = OPTIONS | {"backend": noise, "max_iterations": 0}
+        return swt.solve_variational(CHAIN, checkpoint=tmp_path / "run", **options).matrix
+
+    assert np.array_equal(run(0.001), run(0.001))
+    with pytest.raises(swt.SWTError, match="noise was"):
+        run(0.05)

@@ -220,3 +220,17 @@ def test_the_progress_bar_shows_the_cost(capsys, monkeypatch):
 def test_bad_options(options, cause):
     with pytest.raises(swt.SWTError, match=cause):
         swt.solve_variational(chain(4), **options)
+
+
+@pytest.mark.parametrize("options", [{"cost": "trace"}, {"cost": "evolution"}, {"term_samples": 3}])
+def test_a_sampled_run_that_stalls_warns_whatever_its_cost(options):
+    useless = swt.Ansatz.from_paulis(["Z0"])
+    result = quietly(chain(4), ansatz=useless, backend="cirq", max_iterations=2, seed=0, **options)
+    assert "stalled" in result.diagnostics["warnings"][-1]
+    assert not result.diagnostics["converged"]
+
+
+def test_thirty_qubits_are_refused_with_the_memory_they_need():
+    h0, v = ("\n".join(term.format(q, q + 1) for q in range(29)) for term in ("Z{1}", "X{} Y{}"))
+    with pytest.raises(swt.SWTError, match="would need about"):
+        swt.solve_variational(swt.Problem(h0, v))
