@@ -162,7 +162,8 @@ def design(
     bits = choices.energy_bits or _bits(choices.taper, distance, chance, precision)
     # The eigenphases of R0 R reach twice the angle between P and P0, and the cut is at π.
     to_cut = 0.5 - math.acos(overlap) / math.pi
-    phase_bits = choices.phase_bits or _bits(choices.taper, to_cut, chance, precision)
+    # A reading past the cut turns a sign, which leaks more than a misread energy does.
+    phase_bits = choices.phase_bits or _bits(choices.taper, to_cut, chance / 8, precision)
     allowed = precision / 2 * max(1.0, gap / (system.v.norm or gap))
     reflection, *others = (
         _reflection(system.mapped(h), span, edges, bits, choices, allowed)
