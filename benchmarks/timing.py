@@ -3,7 +3,7 @@
 import time
 
 
-def best_of(work, budget=6.0, most=7):
+def best_of(work, budget=8.0, most=20):
     """The shortest time of `work` over as many runs as fit in `budget` seconds, and its result."""
     times = []
     while len(times) < most and sum(times) < budget:

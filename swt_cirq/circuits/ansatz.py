@@ -96,8 +96,12 @@ def checked_ansatz(ansatz: Any, n_qubits: int) -> Ansatz:
     return ansatz
 
 
+def checked_angles(theta: Any) -> Array:
+    return np.array([check_real("An angle", angle) for angle in _listed("θ", theta)])
+
+
 def checked_theta(ansatz: Ansatz, theta: Any) -> Array:
-    values = np.array([check_real("An angle", angle) for angle in _listed("θ", theta)])
+    values = checked_angles(theta)
     if len(values) != ansatz.n_parameters:
         raise SWTError(f"θ has {len(values)} entries, and the ansatz {ansatz.n_parameters}.")
     return values

@@ -122,9 +122,10 @@ def simulated_result(
     own |= {"cost_kind": "leakage", "cost": verdict.leakage, "residual": verdict.residual}
     own["resolution"] = 1e-15 * system.h.norm
     matrix = rotation @ vectors.matrix(fits) @ rotation.conj().T
-    doubts = [*filter(None, [verdict.doubt]), *doubts]
+    own |= notes or {}
+    doubts = _with_verdict(verdict, own, doubts)
     more |= {"parameters": theta, "error_bound": verdict.error_bound, "_circuit": circuit}
-    return finish(method, matrix, own | (notes or {}), doubts, **more)
+    return finish(method, matrix, own, doubts, **more)
 
 
 def sampled_result(
@@ -142,9 +143,21 @@ def sampled_result(
     """The result of an ansatz on a sampler. The verdict gives it a frame and warnings, no value."""
     rotation, own, circuit = _framed(system, ansatz, theta, verdict, rotate)
     matrix, samples, raw = reading.in_frame(rotation)
-    doubts = [*filter(None, [verdict and verdict.doubt]), *reading.doubts, *doubts]
+    own |= raw | notes
+    doubts = _with_verdict(verdict, own, [*reading.doubts, *doubts])
     more |= {"parameters": theta, "_samples": samples, "_circuit": circuit}
-    return finish(method, matrix, own | raw | notes, doubts, **more)
+    return finish(method, matrix, own, doubts, **more)
+
+
+def _with_verdict(
+    verdict: Verdict | None, notes: dict[str, Any], doubts: Iterable[str]
+) -> list[str]:
+    """All the doubts. A run that may be on the wrong subspace has not converged."""
+    if verdict is None or verdict.doubt is None:
+        return list(doubts)
+    if "converged" in notes:
+        notes["converged"] = False
+    return [verdict.doubt, *doubts]
 
 
 def _framed(

@@ -32,23 +32,21 @@ class Growth:
     """Adds generators in rounds, each followed by a few steps on all the angles."""
 
     def __init__(self, system: System, kind: CostKind, descent: Descent, most_gates: int) -> None:
-        self._system, self._kind, self._descent, self._most_gates = (
-            system,
-            kind,
-            descent,
-            most_gates,
-        )
+        self._system, self._kind, self._descent = system, kind, descent
+        self._most_gates = most_gates
         self._levels = commutator_levels(system, conserved_mask(system))
         self._depth = 0
         self.limit: str | None = None
 
     def run(self, point: Point, lead: str | None) -> Point:
         """Grow from `point`. The cost `lead` guides the first rounds, if one is given."""
+        # `slow` counts the rounds in a row that have gained next to nothing.
         descent, slow = self._descent, 0
         point = self._deepened(point) or point
         while point.residual > descent.target:
             early = point.residual > _TRACE_UNTIL * point.landscape.start_residual
             name = lead if lead and early and not slow else self._kind.name
+            # Under a tight budget each generator counts, so they come one at a time.
             count = 1 + len(point.theta) // 3 if self._most_gates > 100 else 1
             chosen, promise = _choose(point, name, count)
             if promise < 0.5 * min(1, count / 8) or slow:
@@ -56,19 +54,17 @@ class Growth:
                 point = deeper or point
                 chosen = _choose(point, name, count)[0] if deeper else chosen
             grown = self._extended(point, chosen)
-            if grown is None or descent.left <= 0:
-                self.limit = (
-                    "max_iterations" if descent.left <= 0 else "max_two_qubit_gates" * bool(chosen)
-                )
+            if descent.left <= 0:
                 break
-            before = point.cost(name), point.cost()
+            if grown is None:
+                self.limit = "max_two_qubit_gates" if chosen else None
+                break
             point = descent.minimise(grown, name, 10 if affordable(grown) else 60, flat=0.02)
-            gain = (
-                (before[1] - point.cost()) / before[1]
-                if name != lead
-                else before[0] > point.cost(name)
-            )
-            slow = slow + 1 if gain < 0.01 else 0
+            if name == lead:
+                gained = point.cost(name) < grown.cost(name)
+            else:
+                gained = point.cost() <= 0.99 * grown.cost()
+            slow = 0 if gained else slow + 1
             if slow > 4:
                 break
         return descent.minimise(point, self._kind.name, 200, flat=1e-6)

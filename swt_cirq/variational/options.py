@@ -7,7 +7,8 @@ from typing import Any
 
 import cirq
 
-from swt_cirq.circuits.ansatz import Ansatz, checked_ansatz
+from swt_cirq.circuits.ansatz import Ansatz, checked_angles, checked_ansatz
+from swt_cirq.linalg.paulis import Array
 from swt_cirq.measurement.measure import require_no_shots
 from swt_cirq.measurement.mitigation import Mitigation
 from swt_cirq.measurement.runner import backend_name
@@ -38,7 +39,7 @@ class Options:
     backend: Any
     shots: int | None
     mitigation: Mitigation
-    initial: Any
+    initial: Array | None
     max_iterations: int | None
     seed: int | None
     preparation: str
@@ -74,7 +75,7 @@ class Options:
             given["backend"],
             optional("shots", 2),
             Mitigation.checked(given["mitigation"], given["cdr_pairs"], given["zne_scales"]),
-            given["initial"],
+            None if given["initial"] is None else checked_angles(given["initial"]),
             optional("max_iterations", 0, 10**7),
             check_seed(given["seed"]),
             check_choice("preparation", given["preparation"], ("exact", "vqe")),
@@ -129,7 +130,7 @@ class Options:
             "backend": ",".join(word for word in words if not word.strip().startswith("timeout")),
             "noise": _noise_digest(self.backend),
             "mitigation": asdict(self.mitigation),
-            "initial": None if self.initial is None else [float(x) for x in self.initial],
+            "initial": None if self.initial is None else self.initial.tolist(),
             **{name: value for name, value in asdict(self.kind).items() if name != "name"},
         }
 

@@ -123,12 +123,12 @@ def plan_variational(problem: Problem, **arguments: Any) -> dict[str, Any]:
         runner, batches = iteration.runner, iteration.planned_batches()
         assert runner is not None
         described = [(runner.describe(batch.circuits()), count) for batch, count in batches]
+    # SPSA's first batch calibrates it, and the last batch of any run is the final measurement.
+    repeated = batches[options.optimizer_name == "spsa" : -1]
     circuits = sum(batch.size * count for batch, count in batches)
     return {
         "backend": runner.name,
-        "iterations": batches[-2][1]
-        if len(batches) > 1 + (options.optimizer_name == "spsa")
-        else 0,
+        "iterations": repeated[0][1] if repeated else 0,
         "circuits": circuits,
         "shots": circuits * runner.shots,
         "jobs": sum(found["jobs"] * count for found, count in described),

@@ -45,7 +45,8 @@ def sampled_doubts(
     idle = verdict and simulated_verdict(system, ansatz_of([]), np.zeros(0))
     start = idle.leakage if idle else history[0]["cost"] if history else np.inf
     if verdict is not None:
-        error = verdict.residual**2 / max(system.band.gap, verdict.residual)
+        gap = system.known_band.gap if system.known_band else system.h.norm
+        error = verdict.residual**2 / (max(gap, verdict.residual) or 1.0)
         noise = np.linalg.eigvalsh(reading.samples).std(axis=0).max() + 1e-12 * system.h.norm
         if error > 4 * noise or (verdict.leakage > _SAMPLED_STALL * start and error > noise):
             doubts.append(

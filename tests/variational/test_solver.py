@@ -155,6 +155,7 @@ def test_no_wrong_answer_without_a_warning(cost):
             result.error_bound is None
             or np.abs(result.energies - exact.energies).max() <= result.error_bound
         )
+        assert error < 1e-4 or not result.diagnostics["converged"]
         elsewhere += error > 1 and result.diagnostics["cost"] < 1e-9
     assert elsewhere or cost == "auto"
 
@@ -212,6 +213,7 @@ def test_the_progress_bar_shows_the_cost(capsys, monkeypatch):
         ({"ansatz": swt.Ansatz.from_paulis(["X9"])}, "qubit 9"),
         ({"ansatz": dense.paper_ansatz(), "initial": [0]}, "1 entries"),
         ({"ansatz": dense.paper_ansatz(), "initial": [0, np.nan, 0]}, "finite"),
+        ({"ansatz": dense.paper_ansatz(), "initial": 0.5}, "must be a list"),
         ({"initial": [0]}, "initial needs"),
         ({"cost": "leekage"}, "Did you mean 'leakage'"),
         ({"mitigation": ["cdr"]}, "need a backend"),
