@@ -9,6 +9,7 @@ import cirq
 import numpy as np
 from qiskit_ibm_runtime import IBMBackend
 
+from swt_cirq.measurement.batching import keep_noise_seed
 from swt_cirq.support.errors import SWTError, check_integer
 from swt_cirq.support.limits import require_memory
 from swt_cirq_qiskit.account import reporting
@@ -69,10 +70,7 @@ class Engine:
                 )
         _update(journal, "settings", settings)
         if isinstance(self._runner, Simulation):
-            # Drawn on resuming too, or this sampler's next run would repeat the resumed one.
-            drawn = int(self._rng.integers(2**53))
-            seed = drawn if self._seeded else journal.get("run_seed", drawn)
-            journal.setdefault("noise_seed", seed)
+            keep_noise_seed(journal, self._rng, self._seeded)
         self._run = _Run(journal, Compiler(self._device, self._options, journal.get("placement")))
         try:
             yield

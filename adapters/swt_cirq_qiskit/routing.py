@@ -8,9 +8,10 @@ import numpy as np
 from qiskit.circuit.library import RXGate, RYGate, RZGate
 from qiskit.synthesis import OneQubitEulerDecomposer
 
+from swt_cirq.circuits.blocks import HADAMARD
 from swt_cirq.support.errors import SWTError
 from swt_cirq_qiskit.device import Device
-from swt_cirq_qiskit.steps import HADAMARD, IDENTITY, Condition, Matrices, Step, final_measurements
+from swt_cirq_qiskit.steps import IDENTITY, Condition, Matrices, Step, final_measurements
 from swt_cirq_qiskit.templates import Template
 
 # CNOT(c, t) is these rotations of c and t, the native gate on (c, t), and a rotation of t.

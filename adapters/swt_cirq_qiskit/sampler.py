@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, MutableMapping, Sequence
+from collections.abc import Iterator, MutableMapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import cirq
 
-from swt_cirq.support.errors import SWTError, check_integer, check_seed
+from swt_cirq.measurement.batching import BatchSampler, resolved
+from swt_cirq.support.errors import SWTError, check_seed
 from swt_cirq.support.limits import MAX_QUBITS
 from swt_cirq_qiskit.install import require_qiskit
 from swt_cirq_qiskit.options import MAX_EXECUTIONS, Layout, Options, read_layout
 
 if TYPE_CHECKING:
     from swt_cirq_qiskit.engine import Engine
+    from swt_cirq_qiskit.steps import Bits
 
 
-class QiskitSampler(cirq.Sampler):
+class QiskitSampler(BatchSampler):
     """Runs Cirq circuits on Aer, on one of IBM's fake devices, or on IBM Quantum.
 
     The layout is chosen once and kept, no two-qubit gate is cancelled, and every run of one-qubit
@@ -80,26 +82,6 @@ class QiskitSampler(cirq.Sampler):
     def __repr__(self) -> str:
         return f"<QiskitSampler on {self.backend.name}>"
 
-    def run_sweep(
-        self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
-    ) -> Sequence[cirq.Result]:
-        """Sample one circuit at each point of a sweep."""
-        return self.run_batch([program], [params], repetitions)[0]
-
-    def run_batch(
-        self,
-        programs: Sequence[cirq.AbstractCircuit],
-        params_list: Sequence[cirq.Sweepable] | None = None,
-        repetitions: int | Sequence[int] = 1,
-    ) -> Sequence[Sequence[cirq.Result]]:
-        """Sample many circuits, in as few jobs as the service allows."""
-        sweeps, circuits, shots = _resolved(programs, params_list, repetitions)
-        records = iter(self._engine.sample(circuits, shots))
-        return [
-            [cirq.ResultDict(params=resolver, records=next(records)) for resolver in sweep]
-            for sweep in sweeps
-        ]
-
     async def run_batch_async(
         self,
         programs: Sequence[cirq.AbstractCircuit],
@@ -117,8 +99,8 @@ class QiskitSampler(cirq.Sampler):
         "jobs" is the number that IBM Quantum would get, also on a simulator. "two_qubit_gates" is
         the largest count in one circuit after transpiling.
         """
-        _, resolved, shots = _resolved(circuits, None, repetitions)
-        return self._engine.describe(resolved, shots)
+        _, listed, shots = resolved(circuits, None, repetitions)
+        return self._engine.describe(listed, shots)
 
     @contextmanager
     def recording(self, journal: MutableMapping[str, Any]) -> Iterator[None]:
@@ -131,29 +113,12 @@ class QiskitSampler(cirq.Sampler):
         with self._engine.recording(journal):
             yield
 
+    def _records(
+        self, circuits: list[cirq.AbstractCircuit], shots: list[int]
+    ) -> list[dict[str, Bits]]:
+        return self._engine.sample(circuits, shots)
+
     def _attach(self, backend: Any) -> None:
         from swt_cirq_qiskit.engine import Engine
 
         self._engine: Engine = Engine(backend, self._options, self._seed)
-
-
-def _resolved(
-    programs: Sequence[cirq.AbstractCircuit],
-    params_list: Sequence[cirq.Sweepable] | None,
-    repetitions: int | Sequence[int],
-) -> tuple[list[list[cirq.ParamResolver]], list[cirq.AbstractCircuit], list[int]]:
-    """Each program's resolvers, then a circuit and its shots for each resolver in turn."""
-    programs = list(programs)
-    sweeps = [None] * len(programs) if params_list is None else params_list
-    counts = (
-        list(repetitions) if isinstance(repetitions, Iterable) else [repetitions] * len(programs)
-    )
-    for what, values in (("params_list", sweeps), ("repetitions", counts)):
-        if len(values) != len(programs):
-            raise SWTError(f"{what} has {len(values)} entries for {len(programs)} circuits.")
-    resolvers = [list(cirq.to_resolvers(sweep)) for sweep in sweeps]
-    circuits, shots = [], []
-    for program, sweep, count in zip(programs, resolvers, counts, strict=True):
-        circuits += [cirq.resolve_parameters(program, r) if r else program for r in sweep]
-        shots += [check_integer("repetitions", count)] * len(sweep)
-    return resolvers, circuits, shots

@@ -11,7 +11,6 @@ Matrices = NDArray[np.complex128]
 Reals = NDArray[np.float64]
 Condition = tuple[int, int]
 
-HADAMARD: Matrices = np.array([[1, 1], [1, -1]], dtype=np.complex128) / np.sqrt(2)
 IDENTITY: Matrices = np.eye(2, dtype=np.complex128)
 
 

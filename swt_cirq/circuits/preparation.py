@@ -96,7 +96,7 @@ def prepare(builder: Builder, qubits: Sequence[int], states: Array, amplitudes: 
         raise TooLargeError(
             f"A state of P0 entangles {len(flips)} qubits, and general states are prepared on at "
             f"most {MAX_GENERAL_QUBITS}. Give an encoder with Subspace.from_circuit or "
-            "vqe_subspace."
+            "prepare_by_vqe."
         )
     index = np.zeros(len(states), dtype=int)
     for flip in flips:

@@ -46,11 +46,8 @@ class StateVectors:
     """Runs sequences of generators, named by their index in `generators`, on the basis of P0."""
 
     def __init__(self, system: System, generators: Sequence[PauliSum]) -> None:
-        system.require_room()
+        system.require_room_to_solve()
         self.system, self.dimension = system, system.stated_dimension or system.dimension
-        require_memory(
-            64 * self.dimension**2, f"An effective Hamiltonian on {self.dimension} states"
-        )
         columns, table = system.columns, flip_table(*generators)
         real = system.h.is_real and columns.is_real and not any(g.is_real for g in generators)
         self.parts = 1 if real else 2

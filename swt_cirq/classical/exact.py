@@ -63,7 +63,7 @@ def solve_exact(
     system = system_of(problem)
     check_choice("select", select, ("auto", "weight", "energy"))
     with memory_limit(max_memory_gib), single_threaded_blas():
-        require_room(system)
+        system.require_room_to_solve()
         matrix = np.zeros((system.dimension, system.dimension), complex)
         reports = []
         for states, indices, match, _ in solved_sectors(system, select, progress):
@@ -81,13 +81,6 @@ def solve_exact(
             del states, match
         matrix[np.diag_indices_from(matrix)] += system.h.constant
         return _result(system, matrix, reports, select)
-
-
-def require_room(system: System) -> None:
-    """Refuse what cannot fit, by the cheapest test first."""
-    system.require_room()
-    count = system.stated_dimension or system.dimension
-    require_memory(64 * count**2, f"An effective Hamiltonian on {count} states")
 
 
 def solved_sectors(system: System, select: str, progress: bool | None) -> Iterator[Sector]:

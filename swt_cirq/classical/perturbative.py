@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, minres
 
-from swt_cirq.classical.exact import require_room
 from swt_cirq.linalg.eigensolver import DEGENERATE
 from swt_cirq.linalg.panels import product
 from swt_cirq.linalg.paulis import Array
@@ -43,7 +42,7 @@ def solve_perturbative(
     """
     system, order = system_of(problem), check_integer("order", order, 0, MAX_ORDER)
     with memory_limit(max_memory_gib), single_threaded_blas():
-        require_room(system)
+        system.require_room_to_solve()
         size, sectors = system.dimension, list(system.sectors())
         block = max(len(states) * len(indices) for states, indices in sectors)
         largest = max(len(states) for states, _ in sectors)

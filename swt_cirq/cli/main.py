@@ -118,9 +118,8 @@ def _sweep(given: Namespace) -> _Answer:
     table = sweep(
         given.problem, grid, out=given.out, executor=given.dask, workers=given.workers, **settings
     )
-    shown = [
-        c for c in table if c in {*specification_of(given.problem).sweep, *grid, *_SHOWN_COLUMNS}
-    ]
+    wanted = {*specification_of(given.problem).sweep, *grid, *_SHOWN_COLUMNS}
+    shown = [column for column in table if column in wanted]
     view = table[shown].assign(
         note=[(e or w)[:50] for e, w in zip(table["error"], table["warnings"], strict=True)]
     )

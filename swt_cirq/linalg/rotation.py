@@ -58,7 +58,6 @@ def match_eigenstates(
     *,
     at_bottom: bool,
     select: str = "weight",
-    neighbour: bool = False,
     tick: Callable[[], object] = lambda: None,
 ) -> Match:
     """Find as many eigenstates of `matrix` as `basis` has columns, by their weight in its span.
@@ -67,7 +66,6 @@ def match_eigenstates(
         at_bottom: Whether to search from the bottom of the spectrum, or around the basis' energies.
         select: "weight"; "energy" for the lowest states; or "auto", which is "weight" unless the
             lowest states have at least half the weight of that choice and `at_bottom` is true.
-        neighbour: Whether the nearest state that is not chosen must be located too.
         tick: Called after each iteration.
     """
     count, centre = basis.shape[1], None
@@ -83,8 +81,6 @@ def match_eigenstates(
             return match
         if match.residuals[match.chosen].max() > TIGHT * block.scale or block.gain < _SEARCH_GAIN:
             block.refine(needed)
-        elif neighbour and block.located() <= needed:
-            block.refine(needed + 1, LOOSE)
         elif not match.settled and block.located() < 2 * count + _MOST_EXTRA_STATES:
             block.refine(max(needed, block.located()) + 2, LOOSE)
         else:

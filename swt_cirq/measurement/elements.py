@@ -30,6 +30,11 @@ class Part(NamedTuple):
     j: int
     imaginary: bool = False
 
+    @property
+    def copies(self) -> int:
+        """How often it stands in the Hermitian matrix."""
+        return 1 if self.i == self.j else 2
+
 
 class _Probe(NamedTuple):
     """`weights[string]` is what a string adds to the part of H, and to that of H²."""
@@ -161,7 +166,7 @@ class Elements:
 def leakage_terms(sums: Array, parts: Sequence[Part]) -> Array:
     """What each part adds to M C. A square's bias, which is its variance, is taken off."""
     squares = sums[0, 0] ** 2 - sums[0, 1:].var(axis=0, ddof=1)
-    return np.asarray(sums[1, 0] - squares * [1 if i == j else 2 for i, j, _ in parts])
+    return np.asarray(sums[1, 0] - squares * [part.copies for part in parts])
 
 
 def _charges(states: Array, operators: list[PauliSum]) -> Array:

@@ -67,6 +67,6 @@ def reading_of(elements: Elements, estimates: Estimates, leakage: bool) -> Readi
     cost = error = None
     if leakage:
         cost = float(leakage_terms(sums, parts).sum()) / elements.dimension
-        spread = sums[1].sum(axis=1) - sums[0] ** 2 @ [1 if i == j else 2 for i, j, _ in parts]
+        spread = sums[1].sum(axis=1) - sums[0] ** 2 @ [part.copies for part in parts]
         error = float(spread[1:].std(ddof=1)) / elements.dimension
     return Reading(matrices[0], matrices[1:], plain, cost, error, doubts)

@@ -9,12 +9,13 @@ import numpy as np
 
 from swt_cirq.linalg.paulis import Array
 from swt_cirq.linalg.threads import single_threaded_blas
+from swt_cirq.measurement.batching import BatchSampler, keep_noise_seed
 from swt_cirq.measurement.propagation import Layer, Propagator
-from swt_cirq.support.errors import SWTError, check_integer
+from swt_cirq.support.errors import SWTError
 from swt_cirq.support.limits import require_memory
 
 
-class BatchSimulator(cirq.Sampler):
+class BatchSimulator(BatchSampler):
     """Samples what `cirq.DensityMatrixSimulator` would, but does shared moments once a batch.
 
     Gates on three or more qubits are decomposed before noise is added. Circuits that measure
@@ -29,40 +30,21 @@ class BatchSimulator(cirq.Sampler):
     def __repr__(self) -> str:
         return "<Cirq simulator, " + ("no noise>" if self.noise is None else "with noise>")
 
-    def run_sweep(
-        self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
-    ) -> Sequence[cirq.Result]:
-        return self.run_batch([program], [params], repetitions)[0]
-
-    def run_batch(
-        self,
-        programs: Sequence[cirq.AbstractCircuit],
-        params_list: Sequence[cirq.Sweepable] | None = None,
-        repetitions: int | Sequence[int] = 1,
-    ) -> Sequence[Sequence[cirq.Result]]:
-        sweeps, counts = self._normalize_batch_args(programs, params_list, repetitions)
-        resolvers = [list(cirq.to_resolvers(sweep)) for sweep in sweeps]
-        jobs = [
-            (cirq.resolve_parameters(program, resolver) if resolver else program, count)
-            for program, sweep, count in zip(programs, resolvers, counts, strict=True)
-            for resolver in sweep
-        ]
+    def _records(
+        self, circuits: list[cirq.AbstractCircuit], shots: list[int]
+    ) -> list[dict[str, Array]]:
         rng = self._rng
         if self._journal is not None:
             rng = np.random.default_rng(
                 [self._journal["noise_seed"], self._journal.get("batch", 0)]
             )
-        outcomes = self.distributions([circuit for circuit, _ in jobs])
-        records = (
-            self._sample(*job, found, rng) for job, found in zip(jobs, outcomes, strict=True)
-        )
-        return [[cirq.ResultDict(params=r, records=next(records)) for r in rs] for rs in resolvers]
+        jobs = zip(circuits, shots, self.distributions(circuits), strict=True)
+        return [self._sample(*job, rng) for job in jobs]
 
     @contextmanager
     def recording(self, journal: MutableMapping[str, Any]) -> Iterator[None]:
         """Within a run, the shots of a batch follow from its index, so a resumed run repeats."""
-        drawn = int(self._rng.integers(2**53))
-        journal.setdefault("noise_seed", drawn if self._seeded else journal.get("run_seed", drawn))
+        keep_noise_seed(journal, self._rng, self._seeded)
         self._journal = journal
         try:
             yield
@@ -131,7 +113,6 @@ class BatchSimulator(cirq.Sampler):
         outcome: tuple[list[cirq.Operation], Array] | None,
         rng: np.random.Generator,
     ) -> dict[str, Array]:
-        check_integer("repetitions", shots)
         if outcome is None:
             if not circuit.has_measurements():
                 raise SWTError("A circuit has no measurements to sample. Add cirq.measure to it.")

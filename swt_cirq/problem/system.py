@@ -150,6 +150,12 @@ class System:
                 size = sector_size_bound([self.h0, self.v], particles=self.particles)
                 require_memory(self._bytes(size), f"A state-vector solution on {n} qubits")
 
+    def require_room_to_solve(self) -> None:
+        """Refuse if the sectors or the result cannot fit, by the cheapest test first."""
+        self.require_room()
+        count = self.stated_dimension or self.dimension
+        require_memory(64 * count**2, f"An effective Hamiltonian on {count} states")
+
     def _bytes(self, size: int) -> int:
         return size * (solver_bytes(1024, 1, self.flips, self.h.is_real) // 1024)
 

@@ -41,7 +41,7 @@ from swt_cirq.support.limits import TooLargeError
 MAX_BITS = 60
 # The gap and the overlap are found unasked up to this size, which takes seconds.
 _FOUND_QUBITS = 20
-_MOST_STATES = 1024
+_MOST_STATES = 256
 
 
 class UnknownGapError(TooLargeError):
@@ -154,8 +154,7 @@ def design(
     chance = precision / (high - low + gap) / (32 if postselected else 4)
     spans = [(system.h, energy_range, thresholds, margin)]
     direct = _direct(system, choices, band)
-    by_energy = isinstance(system.choice, EnergyRule) and conserves(system)
-    if direct is None or (by_energy and system.particles is None):
+    if direct is None or (_by_energy(system) and system.particles is None):
         h0_low, h0_high = spectral_range(system.h0)
         spans.append((system.h0, (h0_low - gap / 2, h0_high + gap / 2), window, gap / 2))
     distance = min(room / (span[1] - span[0]) for _, span, _, room in spans)
@@ -184,15 +183,19 @@ def conserves(system: System) -> bool:
     return system.particles is None or conserves_ones(system.v)
 
 
+def _by_energy(system: System) -> bool:
+    return isinstance(system.choice, EnergyRule) and conserves(system)
+
+
 def _band(system: System) -> Band | None:
-    if isinstance(system.choice, EnergyRule) and conserves(system):
+    if _by_energy(system):
         sizes = (len(c.qubits) for c in clusters_of(system.h0))
         return system.band if max(sizes) <= _FOUND_QUBITS else None
     return system.band if system.n_qubits <= _FOUND_QUBITS else None
 
 
 def _direct(system: System, choices: Choices, band: Band | None) -> Reflection | None:
-    by_energy = isinstance(system.choice, EnergyRule) and conserves(system)
+    by_energy = _by_energy(system)
     if choices.reference == "phase_estimation":
         if not by_energy:
             raise SWTError("This P0 is not an energy window of H0 alone. Use reference='direct'.")
@@ -208,7 +211,7 @@ def _overlap(
     system: System, gap: float, band: Band | None, thresholds: tuple[float, float] | None
 ) -> float:
     """A cautious cosine of the angle between P and P0: twice the angle of two levels."""
-    if band is None or system.n_qubits > _FOUND_QUBITS or system.dimension > _MOST_STATES // 4:
+    if band is None or system.n_qubits > _FOUND_QUBITS or system.dimension > _MOST_STATES:
         raise UnknownGapError(
             "The problem is too large to find the overlap of P with P0. Give it, as overlap=: the "
             "min_overlap of smaller sizes is a guide."

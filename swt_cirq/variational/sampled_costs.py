@@ -99,7 +99,7 @@ class SampledCost:
                 costs = weight * linear[:points] + m * self._system.h.constant
             else:
                 # The leakage to first order around the first point.
-                pull = 2 * sums[0][0, 0] * [1 if i == j else 2 for i, j, _ in parts]
+                pull = 2 * sums[0][0, 0] * [part.copies for part in parts]
                 linear = np.array([(s[1, 0].sum() - pull @ s[0, 0]) / m for s in sums])
                 costs = np.array(
                     [weight * leakage_terms(s, parts).sum() / m for s in sums[:points]]
